@@ -42,21 +42,20 @@
 
 #![warn(missing_docs)]
 
+mod backend;
 mod batch;
 mod cli;
-mod column;
-mod cpu;
 mod data;
+mod engine;
 mod error;
-mod expr;
-mod gpu;
-mod inversion;
 mod kernel;
-pub mod kernels;
 mod law;
-mod linalg;
+mod measure;
 mod model;
+mod numerics;
 mod output;
+mod program;
+mod report;
 mod run;
 mod sweep;
 mod sync;
@@ -67,3 +66,10 @@ pub use error::Error;
 pub use output::{Row, Status};
 pub use run::{Backend, Precision, Run, Settings};
 pub use sweep::Sweep;
+
+/// The kernels on bare matrices, without a sweep file.
+pub mod kernels {
+    #[doc(hidden)]
+    pub use crate::run::workloads as bench;
+    pub use crate::run::{QbdSolution, solve_qbd};
+}

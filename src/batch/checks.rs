@@ -1,7 +1,7 @@
 //! Checks on a batch's values, which reject just the rows at fault.
 
 use super::{Batch, Halt, Outcome, Verdict};
-use crate::column::Column;
+use crate::program::column::Column;
 use crate::syntax::Number;
 
 /// How far a number may be from a whole one, and a sum of probabilities from 1.

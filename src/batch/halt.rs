@@ -1,7 +1,7 @@
 //! Why a model stopped short of answering its batch.
 
-use crate::column::Column;
-use crate::linalg::DeviceFault;
+use crate::program::column::Column;
+use crate::program::matrix::DeviceFault;
 
 pub(crate) type Outcome<T> = Result<T, Halt>;
 

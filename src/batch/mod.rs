@@ -12,13 +12,13 @@ mod halt;
 
 use std::cell::RefCell;
 
-use crate::column::{Column, Grid};
-use crate::kernel::Backend;
-use crate::linalg::{Device, DeviceFault};
-use crate::syntax::{Formula, Number};
-
 pub(crate) use checks::{Domain, SUM_TOLERANCE, shown};
 pub(crate) use halt::{Halt, Outcome, Verdict};
+
+use crate::backend::Backend;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, DeviceFault};
+use crate::syntax::{Formula, Number};
 
 /// The largest order of a matrix that any model may hand to a kernel.
 pub(crate) const MAX_ORDER: usize = 2048;

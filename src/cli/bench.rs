@@ -5,13 +5,13 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::{print, say};
-use crate::cpu::Cpu;
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::backend::gpu::{self, Gpu};
 use crate::error::{Error, Result};
-use crate::gpu::{self, Gpu};
-use crate::kernel::Backend;
-use crate::kernels::bench::{GpuTiming, Timing, Workload};
-use crate::linalg::{Cost, DeviceFault, Precision};
 use crate::output::write_whole;
+use crate::program::matrix::{Cost, DeviceFault, Precision};
+use crate::run::workloads::{GpuTiming, Timing, Workload};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

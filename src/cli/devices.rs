@@ -1,8 +1,7 @@
 //! `ruinsweep devices`.
 
-use crate::cpu::Cpu;
-use crate::gpu;
-use crate::kernel::Backend;
+use crate::backend::cpu::Cpu;
+use crate::backend::{Backend, gpu};
 use crate::run::{Settings, best_adapter};
 
 /// A line for the CPU and for each adapter, and what `auto` makes of them.

@@ -6,7 +6,8 @@ use std::process::ExitCode;
 
 use super::destination::{is_result_file, is_standard_output, refuse_inputs};
 use crate::error::{Error, Result};
-use crate::output::{OPENING, report, write_whole};
+use crate::output::write_whole;
+use crate::report::{OPENING, report};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

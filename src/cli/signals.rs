@@ -1,6 +1,7 @@
 //! Ctrl-C and SIGTERM. They end the program at once, unless a run has asked to save its work first.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::{SIGINT, SIGTERM};

@@ -8,13 +8,13 @@ mod tests;
 mod text;
 mod texts;
 
-use crate::syntax::{Fault, Item, Read};
-
 pub(crate) use layout::same_name;
 use number::Decimal;
 pub(crate) use sheet::{Flaw, Sheet};
 pub(crate) use text::read_text;
 pub(crate) use texts::Texts;
+
+use crate::syntax::{Fault, Item, Read};
 
 /// The sheet that a table names with its keys `file`, `decimal` and `encoding`. Its header has one of the `wanted` names.
 pub(crate) fn open(table: &Item<'_>, wanted: &[&str]) -> Read<Sheet> {

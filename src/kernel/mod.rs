@@ -1,27 +1,6 @@
-//! The numerical kernels, and what they ask of a back end.
+//! The numerical kernels, each written once for every back end.
 
 pub(crate) mod fluid;
 pub(crate) mod ladder;
 pub(crate) mod lattice;
 pub(crate) mod qbd;
-
-use crate::linalg::{Device, Precision};
-
-/// The CPU, or one GPU adapter at one precision.
-pub(crate) trait Backend: lattice::Stepper + Send + Sync {
-    /// The device and its precision, for messages.
-    fn describe(&self) -> String;
-
-    fn precision(&self) -> Precision;
-
-    /// Whether this is the CPU.
-    fn is_host(&self) -> bool {
-        false
-    }
-
-    /// How many systems of this order, each of `entries` numbers, make a good batch. 0 if one does not fit.
-    fn capacity(&self, order: usize, entries: f64) -> usize;
-
-    /// Memory for `count` instances whose matrices are mostly of this order.
-    fn device(&self, count: usize, order: usize) -> Device;
-}

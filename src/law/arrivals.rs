@@ -9,7 +9,7 @@ use super::read::Kind;
 use super::renewal::{First, Renewal, RenewalSpec};
 use super::{Claims, ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
 use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
-use crate::column::{Column, Grid};
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 /// The moves between phases without and with a claim: probabilities, or rates with the diagonal in `quiet`.

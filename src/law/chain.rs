@@ -1,7 +1,7 @@
 //! The long run of a small Markov chain, which may be reducible or periodic.
 
 use crate::batch::{Batch, Outcome};
-use crate::column::{Column, Grid};
+use crate::program::column::{Column, Grid};
 
 /// The classes that cannot be left, each in order. `pattern` says which moves can be made, row after row.
 pub(crate) fn closed_classes(pattern: &[bool], order: usize) -> Vec<Vec<usize>> {

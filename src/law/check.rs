@@ -5,7 +5,7 @@ use super::read::{Kind, Spec};
 use super::single::Fact;
 use super::{Time, closed_classes};
 use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
-use crate::column::{Column, Grid};
+use crate::program::column::{Column, Grid};
 use crate::syntax::Number;
 
 /// The deepest nesting of integrals that a sum may need: each costs a factor of some hundreds.

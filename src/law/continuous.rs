@@ -8,7 +8,7 @@ use super::read::{Kind, Spec};
 use super::single::Shared;
 use super::{Tables, Time};
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
+use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
 
 #[derive(Clone, Debug)]
@@ -118,12 +118,12 @@ impl Single {
     }
 
     /// The kinks, and places between which the law has no narrow feature, in order.
-    pub fn marks(&self) -> Vec<f64> {
-        self.0.marks()
+    pub fn breakpoints(&self) -> Vec<f64> {
+        self.0.breakpoints()
     }
 
-    /// E[f(Y); lo < Y ≤ hi], for f smooth between its `marks`.
-    pub fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: &dyn Fn(f64) -> f64) -> f64 {
-        self.0.expect(lo, hi, marks, f)
+    /// E[f(Y); lo < Y ≤ hi], for f smooth between its `breakpoints`.
+    pub fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: &dyn Fn(f64) -> f64) -> f64 {
+        self.0.expect(lo, hi, breakpoints, f)
     }
 }

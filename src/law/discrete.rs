@@ -7,7 +7,7 @@ use super::read::{Kind, Spec};
 use super::single::Fact;
 use super::{Tables, Time};
 use crate::batch::{Batch, Outcome, shown};
-use crate::column::Column;
+use crate::program::column::Column;
 use crate::syntax::{Item, Read};
 
 /// What a law is for, which settles whether it may have mass at 0.

@@ -7,9 +7,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::read::{Cache, Kind, Spec};
-use super::single::{self, Absorption, Atoms, Counting, Distribution, Fact, Shared, weighted};
+use super::single::{self, Atoms, Counting, Distribution, Fact, PhaseType, Shared, weighted};
 use super::{Tables, Time};
-use crate::column::Column;
+use crate::program::column::Column;
 
 /// What discrete and continuous laws have in common. Results run over the systems.
 #[derive(Clone)]
@@ -138,8 +138,8 @@ impl Law {
     }
 
     /// E[exp(rY)] − 1, accurate near r = 0; ∞ from the abscissa on.
-    pub fn growth(&self, r: &Column) -> Column {
-        self.at_points(r, single::growth)
+    pub fn mgf_m1(&self, r: &Column) -> Column {
+        self.at_points(r, single::mgf_m1)
     }
 
     /// The last place where the law is not smooth, or 0.
@@ -272,7 +272,7 @@ impl Law {
                 let entries = values[n..n + n * n].iter().enumerate().map(|(at, &rate)| (at / n, at % n, rate));
                 let moves = entries.filter(|&(from, to, rate)| from != to && rate > 0.0).collect();
                 let (exit, zero) = (values[n + n * n..][..n].to_vec(), values[values.len() - 1]);
-                Arc::new(Absorption::new(lattice, values[..n].to_vec(), zero, moves, exit))
+                Arc::new(PhaseType::new(lattice, values[..n].to_vec(), zero, moves, exit))
             }
             Kind::Data(atoms) => atoms.clone(),
             Kind::Mixture => Arc::new(single::Mixture::new(values.iter().copied().zip(parts()))),

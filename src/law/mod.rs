@@ -18,8 +18,6 @@ mod single;
 #[cfg(test)]
 mod tests;
 
-use crate::column::Column;
-
 pub(crate) use arrivals::{
     ContinuousArrivals, ContinuousArrivalsSpec, DiscreteArrivals, DiscreteArrivalsSpec, Markov, Waits,
 };
@@ -28,6 +26,8 @@ pub(crate) use claims::Claims;
 pub(crate) use continuous::{ContinuousLaw, ContinuousSpec, Single};
 pub(crate) use discrete::{DiscreteLaw, DiscreteSpec, Role};
 pub(crate) use phases::Phases;
+
+use crate::program::column::Column;
 
 /// A law on the whole numbers, at k = 0, 1, ….
 #[derive(Clone, Debug)]

@@ -5,7 +5,7 @@ use super::read::Kind;
 use super::single::{Method, weighted};
 use super::{Time, long_run};
 use crate::batch::{Batch, Outcome};
-use crate::column::{Column, Grid};
+use crate::program::column::{Column, Grid};
 
 pub(super) const PHASE_TYPE_LAWS: &str =
     "exponential, erlang, gamma of whole shape, phase_type, and mixtures and sums of these, with no cap";
@@ -185,7 +185,7 @@ impl Law {
     fn rounded_chain(&self, order: usize, method: Method) -> Phases {
         let (law, span) = (&self.parts[0], &self.values[0]);
         let watch = |system: usize| {
-            let chain = law.instance(system).absorption().expect("a short phase-type law has a chain");
+            let chain = law.instance(system).phase_type().expect("a short phase-type law has a chain");
             let start = chain.state_at(method.offset().unwrap_or(0.0) * span.at(system));
             [vec![start], chain.passage(span.at(system))].concat()
         };

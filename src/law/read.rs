@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::Time;
 use super::single::{Atoms, Method, Shared};
 use crate::data;
-use crate::expr::Expr;
+use crate::program::expr::Expr;
 use crate::syntax::{Item, Number, Read};
 
 /// What a node of a law's tree is. Each comment lists the node's values, in order.

@@ -5,7 +5,7 @@ use super::instances::Law;
 use super::read::{Kind, Spec};
 use super::{DiscreteLaw, Markov, Phases, Tables, Time};
 use crate::batch::{Batch, MAX_ORDER, Outcome};
-use crate::column::{Column, Grid};
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Read, Value};
 
 /// The orders at which a wait without a phase-type form may be cut.

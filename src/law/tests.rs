@@ -6,7 +6,7 @@ use super::read::Kind;
 use super::single::Fact;
 use super::*;
 use crate::batch::{Batch, Halt, Outcome, Verdict};
-use crate::column::Grid;
+use crate::program::column::Grid;
 use crate::syntax::{Item, Node, Scope};
 
 const INF: f64 = f64::INFINITY;
@@ -87,7 +87,7 @@ fn light_laws_agree_with_direct_sums_of_their_masses() {
             assert_eq!(law.top().at(0), pmf.iter().rposition(|&p| p > 0.0).unwrap() as f64, "{text}");
         }
         for r in [1e-9, 0.02, -0.7] {
-            close(law.growth(&r.into()).at(0), sum(&|k| (r * k).exp_m1()), 1e-12, text);
+            close(law.mgf_m1(&r.into()).at(0), sum(&|k| (r * k).exp_m1()), 1e-12, text);
         }
         let (tables, short) = (law.tables(400), law.tables(37));
         for k in [0, 1, 2, 3, 7, 31, 32, 36, 100, 399] {
@@ -228,7 +228,7 @@ fn continuous_laws_agree_with_integrals_of_their_densities() {
             close(law.tail(&x.into()).at(0), integral(x, &|_| 1.0), 2e-12, &format!("{text} at {x}"));
             close(law.single(0).stop_loss(x), integral(x, &|y| y - x), 2e-12, &format!("{text} at {x}"));
         }
-        let transform = 1.0 + law.growth(&(-0.8).into()).at(0);
+        let transform = 1.0 + law.mgf_m1(&(-0.8).into()).at(0);
         let counts = law.mixed_poisson(&2.0.into(), 90);
         close(counts.pmf.iter().rev().fold(0.0, |sum, mass| 0.6 * sum + mass.at(0)), transform, 1e-12, text);
         close(counts.stop_loss[0].at(0), 2.0 * law.mean().at(0), 1e-12, text);

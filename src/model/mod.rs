@@ -9,14 +9,11 @@ mod dynamic_individual;
 mod experience_premium;
 mod external_fund;
 mod gm1;
-mod measure;
-mod policy;
 pub(crate) mod qbd;
-mod stepping;
 mod threshold;
 
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
+use crate::numerics::estimate::Estimate;
 use crate::syntax::{Item, Read};
 
 /// A model with its measures, read from a sweep file.
@@ -26,20 +23,6 @@ pub(crate) trait Model: Send + Sync {
 
     /// One estimate per column. The bits of a row may not depend on the rest of the batch.
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>>;
-}
-
-/// A measure over a batch's rows (or its systems, where the rows agree).
-#[derive(Clone, Debug)]
-pub(crate) struct Estimate {
-    pub value: Column,
-    /// The estimated relative error. 0 vouches that the value is exact, even a 0 found in f32.
-    pub error: Column,
-}
-
-impl Estimate {
-    pub fn exact(value: impl Into<Column>) -> Self {
-        Self { value: value.into(), error: Column::ZERO }
-    }
 }
 
 /// A value of `kind` in `[model]`.

@@ -3,9 +3,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::group::Group;
+use crate::backend::Backend;
 use crate::batch::{Batch, Halt, Plan, Verdict};
-use crate::kernel::Backend;
-use crate::linalg::DeviceFault;
+use crate::program::matrix::DeviceFault;
 use crate::sweep::{Points, Sweep};
 
 /// How the points of a group fared. Every point ends in exactly one finding.

@@ -9,10 +9,10 @@ use super::answers::Answers;
 use super::attempt::{Attempt, Finding};
 use super::fleet::Card;
 use super::group::Group;
+use crate::backend::Backend;
 use crate::batch::{Plan, Verdict};
-use crate::kernel::Backend;
-use crate::linalg::{DeviceFault, Precision};
 use crate::output::Solver;
+use crate::program::matrix::{DeviceFault, Precision};
 use crate::sweep::Points;
 
 /// The rows beyond which a job takes no further system, however cheap.
@@ -54,32 +54,32 @@ impl Run<'_> {
         let trusted = |value, error| is_trusted(value, error, task.tolerance, precision);
         let mut left = Vec::new();
         for group in groups {
-            let mut doubtful = vec![false; task.points.len];
+            let mut uncertain = vec![false; task.points.len];
             for finding in attempt.settle(group.clone()) {
                 match finding {
                     Finding::Solved { group, estimates } => {
                         answers.fill(&group, &estimates, Solver::Gpu);
                         for (values, errors) in answers.values.iter().zip(&answers.errors) {
-                            group.points.iter().for_each(|&at| doubtful[at] |= !trusted(values[at], errors[at]));
+                            group.points.iter().for_each(|&at| uncertain[at] |= !trusted(values[at], errors[at]));
                         }
                     }
                     // A check may have seen rounded values, so the CPU has the last word.
-                    Finding::Rejected(rows) => rows.iter().for_each(|&(point, _)| doubtful[point] = true),
-                    Finding::TooLarge { point, .. } => doubtful[point] = true,
+                    Finding::Rejected(rows) => rows.iter().for_each(|&(point, _)| uncertain[point] = true),
+                    Finding::TooLarge { point, .. } => uncertain[point] = true,
                     Finding::Unable { group, fault: DeviceFault::Lost(why) } => {
-                        group.points.iter().for_each(|&point| doubtful[point] = true);
+                        group.points.iter().for_each(|&point| uncertain[point] = true);
                         self.lose(card, &why);
                     }
                     Finding::Unable { group, .. } | Finding::Planned { group, .. } => {
-                        group.points.iter().for_each(|&point| doubtful[point] = true);
+                        group.points.iter().for_each(|&point| uncertain[point] = true);
                     }
                 }
             }
             let order = group.in_row_order();
-            let redone = order.iter().filter(|&&point| doubtful[point]).count();
+            let redone = order.iter().filter(|&&point| uncertain[point]).count();
             self.evaluated.fetch_add((order.len() - redone) as u64, Relaxed);
             if redone > 0 {
-                left.extend(group.regroup(|row| doubtful[order[row]].then_some(0)));
+                left.extend(group.regroup(|row| uncertain[order[row]].then_some(0)));
             }
         }
         left

@@ -1,13 +1,14 @@
 //! The back ends of a run: the CPU always, and any GPUs.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::{Precision as WantedPrecision, Settings};
-use crate::cpu::Cpu;
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::backend::gpu::{self, Adapter, Gpu};
 use crate::error::{Error, Result};
-use crate::gpu::{self, Adapter, Gpu};
-use crate::kernel::Backend;
-use crate::linalg::Precision;
+use crate::program::matrix::Precision;
 
 /// `--precision auto` takes f32 from this tolerance up: below it, most rows would be solved twice.
 const F32_TOLERANCE: f64 = 1e-4;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasherDefault, Hasher};
 
-use crate::column::Column;
+use crate::program::column::Column;
 use crate::sweep::{Points, Sweep, pick};
 
 /// Points that can make one batch: systems of one model, each with the same number of rows.

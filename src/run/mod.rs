@@ -1,6 +1,7 @@
 //! Runs a sweep: cuts it into windows, solves them on the back ends, and streams the rows.
 
 mod answers;
+mod arrays;
 mod attempt;
 mod evaluate;
 mod extrapolation;
@@ -14,24 +15,27 @@ mod slopes;
 mod stream;
 mod survey;
 mod trial;
+pub mod workloads;
 
 use std::ops::{ControlFlow, Range};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-
-use crate::error::{Error, Result};
-use crate::kernel::Backend as _;
-use crate::output::{FORMAT, Fingerprint, Format, Outline, Progress, Record, Row, Rows, Status};
-use crate::sweep::{Over, Points, Shard, Sweep};
-use crate::sync::lock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 pub(crate) use answers::Answers;
+pub use arrays::{QbdSolution, solve_qbd};
 pub(crate) use evaluate::is_trusted;
 use fleet::Fleet;
 pub(crate) use fleet::best as best_adapter;
 use layout::Layout;
 pub use settings::{Backend, Precision, Settings};
 pub(crate) use survey::Survey;
+
+use crate::backend::Backend as _;
+use crate::error::{Error, Result};
+use crate::output::{FORMAT, Fingerprint, Format, Outline, Progress, Record, Row, Rows, Status};
+use crate::sweep::{Over, Points, Shard, Sweep};
+use crate::sync::lock;
 
 /// A sweep with its threads and devices, ready to be solved.
 #[non_exhaustive]
@@ -131,8 +135,8 @@ impl<'a> Run<'a> {
     }
 
     /// The precision of the first device.
-    pub(crate) fn precision(&self) -> crate::linalg::Precision {
-        self.fleet.cards.first().map_or(crate::linalg::Precision::F64, |card| card.backend.precision())
+    pub(crate) fn precision(&self) -> crate::program::matrix::Precision {
+        self.fleet.cards.first().map_or(crate::program::matrix::Precision::F64, |card| card.backend.precision())
     }
 
     /// At least this many rows are solved, though they may wait for others to be written.
@@ -182,7 +186,7 @@ impl std::fmt::Debug for Run<'_> {
 }
 
 /// Threads, and the GPUs that the settings insist on, for work that is no sweep and so has no trial.
-pub(crate) fn open_devices(settings: &Settings) -> Result<(rayon::ThreadPool, Vec<Box<dyn crate::kernel::Backend>>)> {
+pub(crate) fn open_devices(settings: &Settings) -> Result<(rayon::ThreadPool, Vec<Box<dyn crate::backend::Backend>>)> {
     settings.check()?;
     let cards = if settings.insists_on_gpu() { Fleet::open(settings)?.cards } else { Vec::new() };
     Ok((settings.pool()?, cards.into_iter().map(|card| card.backend).collect()))

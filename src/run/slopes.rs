@@ -142,13 +142,13 @@ impl Shifts<'_> {
             let next = self.moved(&points, |_| step);
             for (index, &point) in points.iter().enumerate() {
                 for measure in 0..self.measures() {
-                    let ((here, doubt), (there, more)) =
+                    let ((here, uncertainty), (there, more)) =
                         (reading(self.centre, measure, point), reading(&next, measure, index));
                     found[point * self.measures() + measure] = match (there - here) * step {
                         _ if here.is_infinite() => UNDEFINED,
                         change if change.is_nan() => (change, f64::INFINITY),
                         change if change == 0.0 || change.is_infinite() => (change + 0.0, 0.0),
-                        change => (change, (doubt + more) / change.abs()),
+                        change => (change, (uncertainty + more) / change.abs()),
                     };
                 }
             }

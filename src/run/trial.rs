@@ -129,13 +129,13 @@ impl Run<'_> {
 mod tests {
     use std::sync::atomic::Ordering::Relaxed;
 
-    use crate::linalg::Precision;
+    use crate::program::matrix::Precision;
     use crate::run::{Backend, Run, Settings};
     use crate::sweep::Sweep;
 
     #[test]
     fn the_trial_takes_a_small_part_of_a_search() {
-        if crate::gpu::tests::open(Precision::F32).is_none() {
+        if crate::backend::gpu::tests::open(Precision::F32).is_none() {
             return;
         }
         let sweep = "[parameters]\np = { from = 0.1, to = 0.4, count = 1000 }\nunread = { from = 1, to = 50, step = 1 }\n\

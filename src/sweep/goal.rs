@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{Axis, Field, MAX_INSTANCES, Source, Space, Values, Variant};
 use crate::batch::{Batch, Halt, Verdict};
-use crate::expr::{Binary, Expr, Unary};
+use crate::program::expr::{Binary, Expr, Unary};
 use crate::syntax::{Fault, Item, Node, Read, Scope, Value, suggest};
 
 /// What a search looks for. Its expressions name the parameters, and after them the measures.

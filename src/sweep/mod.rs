@@ -15,9 +15,6 @@ mod values;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
-use crate::syntax::{Fault, Item, Node, Read, Scope};
-
 pub(crate) use analysis::{MAX_SERIES, Sensitivity};
 pub(crate) use choices::Variant;
 pub(crate) use draws::Draws;
@@ -26,6 +23,9 @@ pub(crate) use sampling::Sampling;
 pub(crate) use shard::{Deal, MAX_SHARDS, Shard};
 pub(crate) use space::{Axis, Field, MAX_INSTANCES, Parameter, Points, Source, Space, pick};
 pub(crate) use values::Values;
+
+use crate::error::{Error, Result};
+use crate::syntax::{Fault, Item, Node, Read, Scope};
 
 /// The tables of a sweep file.
 const TABLES: [&str; 8] =

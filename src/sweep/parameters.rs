@@ -6,7 +6,7 @@ use super::choices::Choice;
 use super::scenarios::Scenarios;
 use super::{Axis, Field, MAX_INSTANCES, Parameter, Sampling, Source, Space, Values};
 use crate::batch::shown;
-use crate::expr::Expr;
+use crate::program::expr::Expr;
 use crate::syntax::{Entry, Fault, Item, Node, Read, Scope, Value};
 
 /// The most parameters in one sweep.

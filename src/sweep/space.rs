@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use super::Values;
-use crate::column::Column;
 use crate::data::Texts;
-use crate::expr::Expr;
+use crate::program::column::Column;
+use crate::program::expr::Expr;
 use crate::syntax::Read;
 
 /// The most instances in one sweep.

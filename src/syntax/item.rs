@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
 use super::{Fault, Node, Read, Value, suggest};
-use crate::expr::{Expr, FUNCTIONS, ParseError};
+use crate::program::expr::{Expr, FUNCTIONS, ParseError};
 
 /// What expressions may name, and a record of what the model has read.
 pub(crate) struct Scope<'a> {

@@ -7,6 +7,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use queue::Submission;
+use script::{Scripts, absolute, shard_name};
+
 use super::destination::{is_result_file, refuse_inputs};
 use super::flags::Job;
 use super::{print, say, words};
@@ -14,9 +17,6 @@ use crate::error::{Error, Result};
 use crate::output::{Record, SUFFIX, beside, earlier_record};
 use crate::run::Run;
 use crate::sweep::{MAX_SHARDS, Shard};
-
-use queue::Submission;
-use script::{Scripts, absolute, shard_name};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

@@ -1,8 +1,8 @@
 //! The levels from a floor at 0 up to a reflecting barrier, or without end.
 
 use super::{Lowered, Slab, rounding};
-use crate::column::Column;
-use crate::linalg::{Fallible, Mat};
+use crate::program::column::Column;
+use crate::program::matrix::{Fallible, Mat};
 
 /// A flow that is stopped at 0. Levels are columns over the instances, and do not pass the barrier.
 /// Each reading comes with its relative error, 1 × 1.

@@ -4,8 +4,8 @@
 //! slow phase keeps its digits beside a fast one, and small entries are as accurate as large ones.
 
 use super::{pace, rounding};
-use crate::column::Column;
-use crate::linalg::{Fallible, Function, Mat};
+use crate::program::column::Column;
+use crate::program::matrix::{Fallible, Function, Mat};
 
 /// The first square is built from a step this many halvings shorter.
 const HALVINGS: i32 = 4;

@@ -17,12 +17,12 @@ mod slab;
 #[cfg(test)]
 mod tests;
 
-use crate::linalg::{Device, Mat};
-
 pub(crate) use band::{Band, follow};
 pub(crate) use exponential::Exponential;
 pub(crate) use process::{Discount, Lowered, Motion, Process};
 pub(crate) use slab::Slab;
+
+use crate::program::matrix::{Device, Mat};
 
 /// A level that rises at unit speed in the first `ups` phases, and falls at unit speed in the rest.
 #[derive(Clone)]

@@ -1,7 +1,7 @@
 //! An absorbing ceiling, and the running maximum that goes with it.
 
 use super::{Lowered, Slab};
-use crate::linalg::Mat;
+use crate::program::matrix::Mat;
 
 impl Lowered {
     /// Outcomes with the top of `whole` made absorbing, and the magnitudes that bound their rounding.

@@ -7,8 +7,8 @@
 //! needs mending, which [`Lowered::absorbed`] does.
 
 use super::Flow;
-use crate::column::{Column, Grid};
-use crate::linalg::{Device, Mat};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Motion {

@@ -5,7 +5,7 @@
 
 use super::slab::doubled;
 use super::{Exponential, Flow, Slab, pace, rounding};
-use crate::linalg::{Fallible, Mat};
+use crate::program::matrix::{Fallible, Mat};
 
 /// Zero drift gains one bit a step; the rest is for rates of very different sizes.
 const MAX_STEPS: usize = 160;

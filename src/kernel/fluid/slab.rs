@@ -4,8 +4,8 @@
 //! functions do, and nothing is singular at zero drift.
 
 use super::{Flow, pace, rounding};
-use crate::column::Column;
-use crate::linalg::{Fallible, Function, Mat};
+use crate::program::column::Column;
+use crate::program::matrix::{Fallible, Function, Mat};
 
 /// The diagonal Padé approximant of degree 6 to the exponential, exact to rounding up to a norm of 1/2.
 const PADE: [f64; 7] = [1.0, 0.5, 5.0 / 44.0, 1.0 / 66.0, 1.0 / 792.0, 1.0 / 15840.0, 1.0 / 665_280.0];

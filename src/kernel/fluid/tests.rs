@@ -1,8 +1,8 @@
 //! The kernel against closed forms and its own equation, on every back end.
 
 use super::*;
-use crate::column::{Column, Grid};
-use crate::linalg::tests::backends;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::tests::backends;
 
 fn assert_close(found: &Mat, expected: f64, allowed: f64, what: &str) {
     let found = found.read().unwrap().at(0);

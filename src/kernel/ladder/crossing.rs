@@ -3,8 +3,8 @@
 //! The products over 1, 2, 4, … groups of c levels are kept in a tree, so a pair takes about
 //! 2 log₂ b steps and memory stays linear in b. Which products a pair uses depends on it alone.
 
-use crate::column::Column;
-use crate::linalg::Mat;
+use crate::program::column::Column;
+use crate::program::matrix::Mat;
 
 /// Past this order the tree costs more than it saves, and the levels are crossed one by one.
 const MAX_TREE_ORDER: usize = 128;

@@ -6,9 +6,9 @@
 
 use super::factors::{Factors, Heights};
 use super::{Phased, Walk, blockwise, place};
-use crate::column::Column;
 use crate::kernel::qbd::{self, Blocks};
-use crate::linalg::{Fallible, Mat};
+use crate::program::column::Column;
+use crate::program::matrix::{Fallible, Mat};
 
 pub(crate) struct Descent {
     walk: Walk,

@@ -7,7 +7,7 @@
 
 use super::memory::{Memory, PANEL};
 use super::{Claims, Passages, Walk};
-use crate::linalg::Mat;
+use crate::program::matrix::Mat;
 
 /// Levels between two looks at whether the chance of ruin is about to underflow.
 const LIFT_INTERVAL: usize = 4;
@@ -65,7 +65,7 @@ struct Lift {
     wanted: Mat,
     gain: Mat,
     /// The share of the direct terms as they neared underflow themselves: the relative error.
-    doubt: Mat,
+    uncertainty: Mat,
 }
 
 impl Lift {
@@ -73,7 +73,7 @@ impl Lift {
         let (device, lost, direct) = (lost.device(), lost.largest(), direct.largest());
         let power = |exponent: f64| device.scalar(device.tiny().powf(exponent));
         let fading = power(1.0).less(&direct).times(&direct.less(&power(0.8))).times(&self.wanted);
-        self.doubt.set_where(&fading, &direct.times(&self.gain).over(&lost));
+        self.uncertainty.set_where(&fading, &direct.times(&self.gain).over(&lost));
         let factor = lost.less(&power(0.5)).times(&self.wanted).select(&power(-0.125), &power(0.0));
         extras.set(&extras.times(&factor));
         self.gain.set(&self.gain.min(&power(-0.875)).times(&factor));
@@ -101,7 +101,8 @@ impl Elimination<'_> {
         let falls: Vec<&Mat> = periods.iter().map(|period| &period.into).collect();
         let mut memory = Memory::new(walk, self.claims, &falls, width, levels);
         let (passages, sound) = (walk.zeros(levels * m, width - m), device.scalar(0.0));
-        let lift = self.lift.clone().map(|wanted| Lift { wanted, gain: device.scalar(1.0), doubt: device.scalar(0.0) });
+        let lift =
+            self.lift.clone().map(|wanted| Lift { wanted, gain: device.scalar(1.0), uncertainty: device.scalar(0.0) });
         let direct = |period: &Period, level: usize| {
             (level * m < period.direct.cols()).then(|| period.direct.col_range(level * m..(level + 1) * m).t())
         };
@@ -119,8 +120,8 @@ impl Elimination<'_> {
         let mut stops = stops.iter().enumerate().peekable();
         for level in 0..=levels {
             if let Some((index, _)) = stops.next_if(|(_, stop)| **stop == level) {
-                let doubt = lift.as_ref().map_or(&sound, |lift| &lift.doubt);
-                at_stop(index, &censored(periods.len() - 1, level, &memory), doubt);
+                let uncertainty = lift.as_ref().map_or(&sound, |lift| &lift.uncertainty);
+                at_stop(index, &censored(periods.len() - 1, level, &memory), uncertainty);
             }
             if level == levels {
                 break;

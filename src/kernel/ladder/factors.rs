@@ -6,7 +6,7 @@
 
 use super::blockwise;
 use super::occupation::{Series, sums};
-use crate::linalg::Mat;
+use crate::program::matrix::Mat;
 
 pub(crate) struct Factors {
     /// R₁ to R_c, side by side.

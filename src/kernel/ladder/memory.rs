@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::{Claims, Walk};
-use crate::linalg::Mat;
+use crate::program::matrix::Mat;
 
 pub(super) const PANEL: usize = 32;
 

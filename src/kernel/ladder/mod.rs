@@ -17,14 +17,14 @@ mod memory;
 mod occupation;
 mod rates;
 
-use crate::linalg::{Device, Mat};
-
 pub(crate) use crossing::Passages;
 pub(crate) use descent::Descent;
 pub(crate) use elimination::{Elimination, Period};
 pub(crate) use factors::Factors;
 pub(crate) use occupation::Series;
 pub(crate) use rates::{Anchor, Rates};
+
+use crate::program::matrix::{Device, Mat};
 
 /// What a walk with m phases does apart from its claims. All probabilities include the discount.
 #[derive(Clone)]

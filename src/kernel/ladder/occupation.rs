@@ -2,12 +2,12 @@
 //!
 //! h(x) is what the walk collects from level x until it is back at x or below (Kim 2019, §2.3).
 
-use crate::linalg::Mat;
+use crate::program::matrix::Mat;
 
 /// How many times the change from moving a lump is taken as its error.
 const LUMP_SAFETY: f64 = 8.0;
 
-/// Some endless sequences of m-vectors, one to a row.
+/// Some infinite sequences of m-vectors, one to a row.
 #[derive(Clone)]
 pub(crate) struct Series {
     /// The first levels, side by side.
@@ -32,21 +32,21 @@ impl Series {
         // An odd distance, so that visits which alternate between levels show too.
         let distance = (margin.min(levels) / 2) | 1;
         let out = self.terms.device().blank_in(self.terms.is_complex(), 2 * rows, levels * m);
-        let (value, doubt) = (out.row_range(0..rows), out.row_range(rows..2 * rows));
+        let (value, uncertainty) = (out.row_range(0..rows), out.row_range(rows..2 * rows));
         let at = |mat: &Mat, back: usize| mat.col_range((levels - 1 - back) * m..(levels - back) * m);
         value.set(&self.terms);
-        doubt.fill(0.0);
+        uncertainty.fill(0.0);
         let mut lump = self.beyond.times(&self.lasting);
         at(&value, 0).increase(&lump);
-        at(&doubt, 0).set(&(&self.beyond - &lump));
+        at(&uncertainty, 0).set(&(&self.beyond - &lump));
         if let Some(moment) = &self.moment {
             let slope = moment.times(&self.lasting).scaled(1.0 / distance as f64);
             at(&value, 0).increase(&slope);
             at(&value, distance).increase(&slope.scaled(-1.0));
             lump = lump + slope;
         }
-        at(&doubt, 0).increase(&lump.scaled(LUMP_SAFETY));
-        at(&doubt, distance).set(&lump.scaled(-LUMP_SAFETY));
+        at(&uncertainty, 0).increase(&lump.scaled(LUMP_SAFETY));
+        at(&uncertainty, distance).set(&lump.scaled(-LUMP_SAFETY));
         out
     }
 }

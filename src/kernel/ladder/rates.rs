@@ -9,7 +9,7 @@
 use super::factors::{Factors, Heights};
 use super::occupation::{Series, responses, sums};
 use super::{Tabled, Walk, blockwise, stacked_identities};
-use crate::linalg::{Fallible, Mat};
+use crate::program::matrix::{Fallible, Mat};
 
 const MAX_STEPS: usize = 80;
 
@@ -143,8 +143,8 @@ impl Rates {
 
             let (size, growth) = (image.abs(), inverse.abs());
             let spread = &growth * &size;
-            let doubt = spread.times(&(device.scalar(rounding) + input)).plus_product(&growth, &cut);
-            error.set_where(&active, &(doubt + step.abs()));
+            let uncertainty = spread.times(&(device.scalar(rounding) + input)).plus_product(&growth, &cut);
+            error.set_where(&active, &(uncertainty + step.abs()));
             self.condition.set_where(&active, &spread.largest().over(&(size.largest() + &tiny)));
             x.set_where(&active, &(&x + &step));
             // One more step after the residual is lost in rounding: its size is then the error.

@@ -5,7 +5,8 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::sheet::{length, pieces};
-use super::{Address, Band, Level, RUN, Sheet, Signal, Spectral};
+use super::{Level, Sheet, Signal};
+use crate::program::lattice::{Address, Band, RUN, Spectral};
 
 /// A law with no more values than this is a sum of shifted rows.
 const FEW: f64 = 6.0;
@@ -65,7 +66,7 @@ pub(crate) enum Kernel {
     Phased(Recurrence, Vec<Taps>),
 }
 
-/// The time of a convolution on `levels` levels, in the units of [`Program::cost`](super::Program::cost):
+/// The time of a convolution on `levels` levels, in the units of [`Program::cost`](crate::program::lattice::Program::cost):
 /// with a recurrence of the given order, or else with sizes that lie `width` apart.
 pub(crate) fn convolution_cost(levels: f64, order: Option<usize>, width: f64, spectral: bool) -> f64 {
     let per_level = match order.map(|order| order as f64) {

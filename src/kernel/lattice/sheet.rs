@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Address, Band, Bank, Level, OVERRUN, Problem, Program, RUN, Run, Signal, Stage};
+use super::{Level, Signal};
+use crate::program::lattice::{Address, Band, Bank, OVERRUN, Problem, Program, RUN, Run, Stage};
 
 /// A row of the vector that is stepped.
 #[derive(Clone, Debug)]
@@ -137,7 +138,7 @@ impl Sheet {
         }
         self.stages.iter_mut().for_each(|stage| stage.runs.sort_by_key(|run| run.depth));
         let sizes = [self.fixed.len(), self.state.len(), self.state.len(), levels.len()];
-        let program = Program { bands: self.bands, stages: self.stages, sizes };
+        let program = Program::new(self.bands, self.stages, sizes);
         assert!(is_inside(&program), "a program stays inside its memory");
         let states = [self.state, vec![0.0; sizes[1]]];
         Problem { program, fixed: self.fixed, states, left: steps, due: 0, record: Vec::new(), noise: Vec::new() }
@@ -198,7 +199,7 @@ pub(super) fn pieces(levels: Range<Level>) -> impl Iterator<Item = Range<Level>>
 
 /// The CPU back end relies on this.
 fn is_inside(program: &Program) -> bool {
-    let fits = |address: Address, len: usize| address.place() + len <= program.sizes[address.bank()];
+    let fits = |address: Address, len: usize| address.place() + len <= program.sizes()[address.bank()];
     let reads = |band: &Band, behind: usize, len: usize| {
         fits(band.weight, band.taps as usize) && band.source.place() >= behind && fits(band.source, len)
     };
@@ -207,8 +208,8 @@ fn is_inside(program: &Program) -> bool {
         let reads = |band: &Band| reads(band, band.taps as usize - 1, len + OVERRUN);
         fits(run.out, len) && program.bands_of(run).iter().all(reads)
     };
-    program.sizes.iter().all(|&size| size < 1 << Address::PLACE_BITS)
-        && program.stages.iter().all(|stage| {
+    program.sizes().iter().all(|&size| size < 1 << Address::PLACE_BITS)
+        && program.stages().iter().all(|stage| {
             stage.runs.iter().all(run)
                 && stage.spectral.iter().all(|row| fits(row.out, row.len) && reads(&row.band, 0, row.len))
         })

@@ -2,9 +2,7 @@
 
 use std::ops::Range;
 
-use super::Address;
-
-pub(crate) type Level = i64;
+use crate::program::lattice::{Address, Level};
 
 /// `scale` · the number at `weight` · a row, on some levels.
 #[derive(Clone, Copy, Debug)]

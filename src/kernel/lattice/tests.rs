@@ -3,8 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::*;
-use crate::cpu::Cpu;
-use crate::linalg::Precision;
+use crate::backend::cpu::Cpu;
+use crate::program::lattice::Stepper;
+use crate::program::matrix::Precision;
 
 const STEPS: usize = 6;
 const GAIN: usize = 3;
@@ -91,7 +92,7 @@ fn the_fft_agrees_with_plain_loops() {
 #[test]
 fn the_gpu_agrees_with_plain_loops() {
     for (precision, tolerance) in [(Precision::F32, 1e-5), (Precision::F64, 1e-13)] {
-        crate::gpu::tests::open(precision).inspect(|gpu| assert_agree(gpu, false, tolerance));
+        crate::backend::gpu::tests::open(precision).inspect(|gpu| assert_agree(gpu, false, tolerance));
     }
 }
 

@@ -5,7 +5,7 @@
 //! number of steps independent of the drift; unlike it, it keeps small entries accurate.
 
 use super::reduction::{Excursions, Reduced};
-use crate::linalg::{Device, Fallible, Function, Mat};
+use crate::program::matrix::{Device, Fallible, Function, Mat};
 
 /// How much a departure from rank one can be magnified in the result.
 pub(super) const MAGNIFICATION: f64 = 8.0;
@@ -45,8 +45,8 @@ pub(super) fn close(chain: &Reduced, share: &Mat, target: f64, active: &Mat, kep
     let (zero, tiny) = (device.scalar(0.0), device.scalar(device.tiny()));
     let (down, up) = (RankOne::of(&chain.moves.down, &tiny), RankOne::of(&chain.moves.up, &tiny));
     let noise = device.scalar(noise(device, n));
-    let doubt = (down.spread.max(&up.spread) - noise).max(&zero).scaled(MAGNIFICATION);
-    let ready = active.min(&doubt.times(share).less(&device.scalar(target)));
+    let uncertainty = (down.spread.max(&up.spread) - noise).max(&zero).scaled(MAGNIFICATION);
+    let ready = active.min(&uncertainty.times(share).less(&device.scalar(target)));
     if !ready.any()? {
         return Ok(());
     }
@@ -64,8 +64,8 @@ pub(super) fn close(chain: &Reduced, share: &Mat, target: f64, active: &Mat, kep
     kept.returned.set_where(&ready, &chain.found.returned.plus_product(&back, &down.landing));
     kept.escaped.set_where(&ready, &up.mass.times(&stays));
     // A good fit is off by a part of what it found to come back; a poor one, by the bound on that.
-    let at_stake = doubt.less(&device.scalar(1.0)).select(&back.min(pending), pending);
-    kept.pending.set_where(&ready, &at_stake.times(&(doubt + device.scalar(device.epsilon()))));
+    let at_stake = uncertainty.less(&device.scalar(1.0)).select(&back.min(pending), pending);
+    kept.pending.set_where(&ready, &at_stake.times(&(uncertainty + device.scalar(device.epsilon()))));
     active.set(&(active - ready));
     Ok(())
 }

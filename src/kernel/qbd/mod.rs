@@ -11,7 +11,7 @@ mod reduction;
 mod tests;
 
 use self::reduction::{Excursions, Reduced, set_with_returns};
-use crate::linalg::{Fallible, Function, Mat, QuickQbd, Reduction};
+use crate::program::matrix::{Fallible, Function, Mat, QuickQbd, Reduction};
 
 /// Zero drift gains one bit a step; the rest is for chains whose phases change very rarely.
 const MAX_STEPS: usize = 128;
@@ -246,7 +246,7 @@ impl<'a> Problem<'a> {
         if let Some(rounding) = rounding {
             units = units + rounding.weighted.over(&(returned + &tiny)).largest();
         }
-        // The trace of killing shows only if the time on a level is all but endless, which f64 can tell.
+        // The trace of killing shows only if the time on a level is all but infinite, which f64 can tell.
         let missed = missed + time.largest().times(&tiny).min(&device.scalar(1e6 * device.epsilon()));
         error.set_plus(&units.scaled(device.epsilon()), &missed.max(&device.scalar(self.target)));
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Blocks;
-use crate::linalg::{Device, Function, Mat, Reduction};
+use crate::program::matrix::{Device, Function, Mat, Reduction};
 
 /// What the excursions above the first level have been found to do so far.
 pub(super) struct Excursions {

@@ -3,7 +3,7 @@
 use nalgebra::{Complex, DMatrix};
 
 use super::{Blocks, solve};
-use crate::linalg::tests::{Dense, backends, upload};
+use crate::program::matrix::tests::{Dense, backends, upload};
 
 /// Full blocks `[down, local, up]` whose moves land in the first d and the last e phases.
 fn random(rng: &mut fastrand::Rng, n: usize, (d, e): (usize, usize), lean: f64) -> [DMatrix<f64>; 3] {

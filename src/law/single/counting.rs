@@ -1,8 +1,7 @@
 //! The named laws on the whole numbers.
 
-use super::{
-    Absorption, CLOSED_FORM_ERROR, Distribution, Fact, INF, NUMERICAL_ERROR, ordered, series, special, spread, weighted,
-};
+use super::{CLOSED_FORM_ERROR, Distribution, Fact, INF, NUMERICAL_ERROR, PhaseType, ordered, spread, weighted};
+use crate::numerics::{series, special};
 
 /// P(k) = p (1 − p)^(k − 1) from 1.
 pub(in crate::law) struct Geometric {
@@ -51,17 +50,17 @@ impl Distribution for Geometric {
         self.tail(x) / self.p
     }
 
-    fn growth(&self, r: f64) -> f64 {
+    fn mgf_m1(&self, r: f64) -> f64 {
         r.exp_m1() / -(r - self.decay).exp_m1()
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         vec![1.0 / self.p, 30.0 / self.p]
     }
 
-    fn absorption(&self) -> Option<Absorption> {
+    fn phase_type(&self) -> Option<PhaseType> {
         // The chain finds its chance of staying as 1 − p.
-        (self.p <= 0.99).then(|| Absorption::new(true, vec![1.0], 0.0, Vec::new(), vec![self.p]))
+        (self.p <= 0.99).then(|| PhaseType::new(true, vec![1.0], 0.0, Vec::new(), vec![self.p]))
     }
 
     fn masses(&self, n: usize) -> Vec<f64> {
@@ -156,7 +155,7 @@ impl Counting {
         let (mean, variance) = self.mean_and_variance();
         if variance > 1e4 || variance > 100.0 * mean || x > 1e15 {
             let term = |k: f64| self.density(k) * weight(k - x);
-            return series::sum(&term, x + 1.0, self.fact(Fact::Top), &ordered(self.marks()));
+            return series::sum(&term, x + 1.0, self.fact(Fact::Top), &ordered(self.breakpoints()));
         }
         let start = (mean - x).floor().max(1.0);
         let first = self.density(x + start);
@@ -213,7 +212,7 @@ impl Distribution for Counting {
         self.sum_above(x, |excess| excess)
     }
 
-    fn growth(&self, r: f64) -> f64 {
+    fn mgf_m1(&self, r: f64) -> f64 {
         let step = r.exp_m1();
         let exponent = match *self {
             Self::Binomial { n, p } => weighted(n * p, || (p * step).ln_1p() / p),
@@ -223,7 +222,7 @@ impl Distribution for Counting {
         exponent.exp_m1()
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         let (mean, variance) = self.mean_and_variance();
         spread().map(|offset| mean + offset * variance.sqrt()).collect()
     }

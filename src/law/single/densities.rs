@@ -2,14 +2,17 @@
 
 use std::f64::consts::TAU;
 
-use super::special::{gamma_beyond, normal_tail, poisson};
 use super::{
-    Absorption, CLOSED_FORM_ERROR, Counting, Distribution, Fact, INF, NUMERICAL_ERROR, Tables, spread, weighted,
+    CLOSED_FORM_ERROR, Counting, Distribution, Fact, INF, NUMERICAL_ERROR, PhaseType, Tables, spread, weighted,
 };
+use crate::numerics::special::{gamma_beyond, normal_tail, poisson};
 
 /// Marks for a law whose logarithm has one mode, of this width, at ln `middle`.
-fn log_marks(middle: f64, width: f64) -> Vec<f64> {
-    spread().map(|offset| middle * (offset * width).exp()).filter(|mark| (1e-200..1e200).contains(mark)).collect()
+fn log_breakpoints(middle: f64, width: f64) -> Vec<f64> {
+    spread()
+        .map(|offset| middle * (offset * width).exp())
+        .filter(|breakpoint| (1e-200..1e200).contains(breakpoint))
+        .collect()
 }
 
 /// The facts that the laws on all of (0, ∞) share, unless they say otherwise.
@@ -98,13 +101,13 @@ impl Distribution for Gamma {
         gamma_beyond(self.shape, self.rate * x).1 / self.rate
     }
 
-    fn growth(&self, r: f64) -> f64 {
+    fn mgf_m1(&self, r: f64) -> f64 {
         (-self.shape * (-r / self.rate).ln_1p()).exp_m1()
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         let shape = self.shape.max(1.0);
-        log_marks(shape / self.rate, 1.0 / shape.sqrt())
+        log_breakpoints(shape / self.rate, 1.0 / shape.sqrt())
     }
 
     fn mixed_poisson(&self, rate: f64, n: usize) -> Tables<f64> {
@@ -112,8 +115,8 @@ impl Distribution for Gamma {
         Counting::NegativeBinomial { size: self.shape, p: self.rate / total, q: rate / total }.tables(n)
     }
 
-    fn absorption(&self) -> Option<Absorption> {
-        (self.shape.fract() == 0.0 && self.shape <= 256.0).then(|| Absorption::erlang(self.shape as usize, self.rate))
+    fn phase_type(&self) -> Option<PhaseType> {
+        (self.shape.fract() == 0.0 && self.shape <= 256.0).then(|| PhaseType::erlang(self.shape as usize, self.rate))
     }
 }
 
@@ -146,8 +149,8 @@ impl Distribution for Pareto {
         if self.shape > 1.0 { self.fact(Fact::Mean) * Self { shape: self.shape - 1.0, ..*self }.tail(x) } else { INF }
     }
 
-    fn marks(&self) -> Vec<f64> {
-        log_marks(self.scale / self.shape.max(1.0), 1.0)
+    fn breakpoints(&self) -> Vec<f64> {
+        log_breakpoints(self.scale / self.shape.max(1.0), 1.0)
     }
 
     fn between(&self, start: f64, width: f64) -> Option<f64> {
@@ -191,8 +194,8 @@ impl Distribution for Lognormal {
         if 32.0 * excess >= above { excess } else { self.expect(x, INF, &[], &|y| y - x) }
     }
 
-    fn marks(&self) -> Vec<f64> {
-        log_marks(self.meanlog.exp(), self.sdlog)
+    fn breakpoints(&self) -> Vec<f64> {
+        log_breakpoints(self.meanlog.exp(), self.sdlog)
     }
 }
 
@@ -233,8 +236,8 @@ impl Distribution for Weibull {
         if hazard < 1e-17 { mean - x } else { mean * gamma_beyond(1.0 / self.shape, hazard).0 }
     }
 
-    fn marks(&self) -> Vec<f64> {
-        log_marks(self.scale, 1.0 / self.shape)
+    fn breakpoints(&self) -> Vec<f64> {
+        log_breakpoints(self.scale, 1.0 / self.shape)
     }
 
     fn between(&self, start: f64, width: f64) -> Option<f64> {

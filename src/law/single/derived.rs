@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::mixture::merged;
 use super::{
-    Atoms, BELOW_ZERO, Distribution, Fact, Function, INF, NUMERICAL_ERROR, Shared, Tables, growth, ordered, weighted,
+    Atoms, BELOW_ZERO, Distribution, Fact, Function, INF, NUMERICAL_ERROR, Shared, Tables, mgf_m1, ordered, weighted,
 };
 
 /// The law of min(Y, cap).
@@ -81,13 +81,13 @@ impl Distribution for Capped {
         self.up_to_cap(self.law.kinks())
     }
 
-    fn marks(&self) -> Vec<f64> {
-        self.up_to_cap(self.law.marks())
+    fn breakpoints(&self) -> Vec<f64> {
+        self.up_to_cap(self.law.breakpoints())
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
         let moved = if lo < self.cap && self.cap <= hi { self.moved } else { 0.0 };
-        self.law.expect(lo, hi.min(self.cap), marks, f) + weighted(moved, || f(self.cap))
+        self.law.expect(lo, hi.min(self.cap), breakpoints, f) + weighted(moved, || f(self.cap))
     }
 
     fn masses(&self, n: usize) -> Vec<f64> {
@@ -146,8 +146,8 @@ impl Distribution for Positive {
         self.law.stop_loss(x) / self.share
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        (self.law.growth(r) / self.share).max(-1.0)
+    fn mgf_m1(&self, r: f64) -> f64 {
+        (self.law.mgf_m1(r) / self.share).max(-1.0)
     }
 
     fn atoms(&self) -> Vec<(f64, f64)> {
@@ -158,12 +158,12 @@ impl Distribution for Positive {
         self.law.kinks()
     }
 
-    fn marks(&self) -> Vec<f64> {
-        self.law.marks()
+    fn breakpoints(&self) -> Vec<f64> {
+        self.law.breakpoints()
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
-        self.law.expect(lo.max(0.0), hi, marks, f) / self.share
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
+        self.law.expect(lo.max(0.0), hi, breakpoints, f) / self.share
     }
 
     fn masses(&self, n: usize) -> Vec<f64> {
@@ -234,8 +234,8 @@ impl Distribution for Equilibrium {
         self.law.kinks()
     }
 
-    fn marks(&self) -> Vec<f64> {
-        self.law.marks()
+    fn breakpoints(&self) -> Vec<f64> {
+        self.law.breakpoints()
     }
 
     fn masses(&self, n: usize) -> Vec<f64> {
@@ -263,8 +263,8 @@ impl Distribution for Stepped {
         self.0.stop_loss(x.ceil()) + weighted(x.ceil() - x, || self.tail(x))
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        growth(&*self.0, r)
+    fn mgf_m1(&self, r: f64) -> f64 {
+        mgf_m1(&*self.0, r)
     }
 
     fn atoms(&self) -> Vec<(f64, f64)> {
@@ -280,7 +280,7 @@ impl Distribution for Stepped {
         self.atoms().into_iter().map(|atom| atom.0).collect()
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
-        self.0.expect(lo.max(BELOW_ZERO), hi, marks, f)
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
+        self.0.expect(lo.max(BELOW_ZERO), hi, breakpoints, f)
     }
 }

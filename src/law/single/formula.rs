@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Atoms, Distribution, Fact, INF, NUMERICAL_ERROR, Shared, Tables, Total, series};
+use super::{Atoms, Distribution, Fact, INF, NUMERICAL_ERROR, Shared, Tables, Total};
 use crate::batch::{SUM_TOLERANCE, shown};
-use crate::column::Column;
-use crate::expr::{Binary, Expr, Unary};
+use crate::numerics::series;
+use crate::program::column::Column;
+use crate::program::expr::{Binary, Expr, Unary};
 
 /// Terms looked at one by one: at least, and at most when the expression has steps in it.
 const HEAD: (usize, usize) = (512, 1 << 20);
@@ -55,14 +56,14 @@ struct PowerTail {
     first: f64,
     exponent: f64,
     /// How far the exponent may be off.
-    doubt: f64,
+    uncertainty: f64,
 }
 
 impl PowerTail {
     /// An exponent that cannot be told from a whole number is one, so that a moment on the edge diverges.
-    fn new(start: f64, first: f64, exponent: f64, doubt: f64) -> Self {
-        let whole = (exponent - exponent.round()).abs() <= (8.0 * doubt).min(1e-4) + 1e-13;
-        Self { start, first, exponent: if whole { exponent.round() } else { exponent }, doubt }
+    fn new(start: f64, first: f64, exponent: f64, uncertainty: f64) -> Self {
+        let whole = (exponent - exponent.round()).abs() <= (8.0 * uncertainty).min(1e-4) + 1e-13;
+        Self { start, first, exponent: if whole { exponent.round() } else { exponent }, uncertainty }
     }
 
     /// The fit where the slope of the terms is steadiest. Further out, rounding may spoil a formula
@@ -72,15 +73,19 @@ impl PowerTail {
         let probes: Vec<_> = places.map(|k| (k, pmf.at(k))).take_while(|(_, p)| *p > FAINT && p.is_finite()).collect();
         let fit = |probes: &[(f64, f64)]| {
             let slopes: Vec<f64> = probes.windows(2).map(|pair| (pair[0].1 / pair[1].1).log2()).collect();
-            let doubt = slopes.windows(2).map(|pair| (pair[0] - pair[1]).abs()).fold(1e-16, f64::max);
-            Self::new(probes[4].0, probes[4].1, slopes[3], doubt)
+            let uncertainty = slopes.windows(2).map(|pair| (pair[0] - pair[1]).abs()).fold(1e-16, f64::max);
+            Self::new(probes[4].0, probes[4].1, slopes[3], uncertainty)
         };
         // Terms that fall ever faster until they underflow have a light tail, however level they begin.
         let falls: Vec<f64> = probes.windows(2).rev().take(5).map(|pair| (pair[0].1 / pair[1].1).log2()).collect();
         if falls.len() == 5 && falls[0] > falls[4] + 20.0 && falls.is_sorted_by(|later, earlier| later > earlier) {
             return None;
         }
-        probes.windows(5).map(fit).min_by(|a, b| a.doubt.total_cmp(&b.doubt)).filter(|fit| fit.doubt < 1e-2)
+        probes
+            .windows(5)
+            .map(fit)
+            .min_by(|a, b| a.uncertainty.total_cmp(&b.uncertainty))
+            .filter(|fit| fit.uncertainty < 1e-2)
     }
 
     /// The fit to the sums over the last octaves of the head, for terms that jump for ever.
@@ -88,19 +93,19 @@ impl PowerTail {
         let n = head.len();
         let [a, b, c] = [8, 4, 2].map(|part| Total::of(head[n / part..2 * n / part].iter().copied()));
         let (index, start) = ((b / c).log2(), from + n as f64 - 1.0);
-        let doubt = ((a / b).log2() - index).abs() + 16.0 / n as f64;
+        let uncertainty = ((a / b).log2() - index).abs() + 16.0 / n as f64;
         let first = c * index / (start * (index.exp2() - 1.0));
-        (c > 0.0 && first.is_finite()).then(|| Self::new(start, first, index + 1.0, doubt))
+        (c > 0.0 && first.is_finite()).then(|| Self::new(start, first, index + 1.0, uncertainty))
     }
 
     fn at(self, k: f64) -> f64 {
         self.first * (k / self.start).powf(-self.exponent)
     }
 
-    /// The doubt in what the fitted part adds to the moment of this order.
+    /// The uncertainty in what the fitted part adds to the moment of this order.
     fn error(self, order: f64) -> f64 {
         let decay = self.exponent - order - 1.0;
-        4.0 * self.doubt * self.first * self.start.powf(order + 1.0) / (decay * decay.min(1.0).powi(2))
+        4.0 * self.uncertainty * self.first * self.start.powf(order + 1.0) / (decay * decay.min(1.0).powi(2))
     }
 }
 
@@ -142,8 +147,8 @@ pub(in crate::law) fn from_formula(pmf: Pmf, from: f64) -> Result<Shared, String
     Ok(Arc::new(law))
 }
 
-fn require_unit_sum(total: f64, doubt: f64) -> Result<(), String> {
-    if (total - 1.0).abs() <= SUM_TOLERANCE + doubt {
+fn require_unit_sum(total: f64, uncertainty: f64) -> Result<(), String> {
+    if (total - 1.0).abs() <= SUM_TOLERANCE + uncertainty {
         return Ok(());
     }
     let side = if total > 1.0 { "too much" } else { "too little" };
@@ -199,8 +204,9 @@ impl Formula {
         if self.fact(Fact::TailIndex) <= f64::from(order) {
             return INF;
         }
-        let marks: Vec<f64> = self.marks().into_iter().filter(|&mark| mark > self.end() + 1e3).collect();
-        series::sum(&|k| self.term(k) * (k - x).powi(order), x + 1.0, INF, &marks)
+        let breakpoints: Vec<f64> =
+            self.breakpoints().into_iter().filter(|&breakpoint| breakpoint > self.end() + 1e3).collect();
+        series::sum(&|k| self.term(k) * (k - x).powi(order), x + 1.0, INF, &breakpoints)
     }
 
     /// The rate ρ in terms like k^b exp(−ρk), from the last that do not underflow: 0 if the rate
@@ -244,7 +250,7 @@ impl Distribution for Formula {
             (Fact::Error, None) => NUMERICAL_ERROR,
             (Fact::Error, Some(power)) => {
                 let mean = if power.exponent > 2.0 { power.error(1.0) / self.fact(Fact::Mean) } else { 0.0 };
-                NUMERICAL_ERROR + power.error(0.0) + mean + power.doubt * (1e3 / power.start).min(1.0)
+                NUMERICAL_ERROR + power.error(0.0) + mean + power.uncertainty * (1e3 / power.start).min(1.0)
             }
         }
     }
@@ -283,17 +289,18 @@ impl Distribution for Formula {
         }
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         let octaves = (0..24).map(|j| self.end() * f64::from(2 * j).exp2());
         let start = self.power.map_or(INF, |power| power.start);
-        super::ordered(octaves.take_while(|&mark| mark < start).chain([start]).collect())
+        super::ordered(octaves.take_while(|&breakpoint| breakpoint < start).chain([start]).collect())
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: super::Function<'_>) -> f64 {
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: super::Function<'_>) -> f64 {
         let term = |k: f64| super::weighted(self.density(k), || f(k));
         let (first, last) = ((lo.floor() + 1.0).max(self.from), hi.floor());
         let count = (last.min(self.end() - 1.0) - first + 1.0).max(0.0) as usize;
-        let marks = super::ordered([&self.marks(), marks].concat());
-        Total::of((0..count).map(|j| term(first + j as f64))) + series::sum(&term, first.max(self.end()), last, &marks)
+        let breakpoints = super::ordered([&self.breakpoints(), breakpoints].concat());
+        Total::of((0..count).map(|j| term(first + j as f64)))
+            + series::sum(&term, first.max(self.end()), last, &breakpoints)
     }
 }

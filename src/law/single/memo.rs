@@ -7,7 +7,8 @@ use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::{Mutex, OnceLock};
 
-use super::{Distribution, Fact, Function, NUMERICAL_ERROR, Shared, Tables, ordered, series};
+use super::{Distribution, Fact, Function, NUMERICAL_ERROR, Shared, Tables, ordered};
+use crate::numerics::series;
 use crate::sync::lock;
 
 /// The sizes of the tables are powers of 2, up to this one.
@@ -79,13 +80,13 @@ pub(super) struct Memo {
     tables: [OnceLock<Tables<f64>>; TABLE_BITS + 2],
     pieces: OnceLock<Box<[[OnceLock<Piece>; PIECES]; 3]>>,
     facts: [OnceLock<f64>; Fact::Nesting as usize + 1],
-    marks: OnceLock<Vec<f64>>,
+    breakpoints: OnceLock<Vec<f64>>,
 }
 
 impl Memo {
     pub fn new(law: Shared) -> Self {
-        let (tables, pieces, facts, marks) = Default::default();
-        Self { law, tables, pieces, facts, marks }
+        let (tables, pieces, facts, breakpoints) = Default::default();
+        Self { law, tables, pieces, facts, breakpoints }
     }
 
     fn direct(&self, quantity: Quantity, x: f64) -> f64 {
@@ -140,7 +141,7 @@ impl Memo {
         }
     }
 
-    /// An interpolant is kept only if it is right at the law's marks, and at places between its nodes.
+    /// An interpolant is kept only if it is right at the law's breakpoints, and at places between its nodes.
     fn piece(&self, quantity: Quantity, start: f64, length: f64, halvings: usize) -> Piece {
         if matches!(quantity, Quantity::StopLoss) && self.fact(Fact::TailIndex) <= 1.0 {
             return Piece::Constant(f64::INFINITY);
@@ -152,15 +153,15 @@ impl Memo {
         }
         let inside =
             |places: Vec<f64>| places.into_iter().filter(|&x| x >= start - 1.0 && x <= end + 1.0).collect::<Vec<_>>();
-        let (marks, allowed) = (inside(self.marks()), 4.0 * (self.law.fact(Fact::Error) + NUMERICAL_ERROR));
+        let (breakpoints, allowed) = (inside(self.breakpoints()), 4.0 * (self.law.fact(Fact::Error) + NUMERICAL_ERROR));
         let is_right = |interpolant: &Interpolant| {
             let between = [0.012, 0.31, 0.5, 0.77].map(|share| start * (share * length).exp());
-            between.iter().chain(&marks).map(|x| x.round()).all(|x| {
+            between.iter().chain(&breakpoints).map(|x| x.round()).all(|x| {
                 let value = f(x);
                 (interpolant.at(x) - value).abs() <= value * (allowed + 2e-15 * value.ln().abs())
             })
         };
-        let may_be_smooth = marks.len() <= NODES && inside(self.kinks()).is_empty();
+        let may_be_smooth = breakpoints.len() <= NODES && inside(self.kinks()).is_empty();
         match may_be_smooth.then(|| Interpolant::new(&f, start, length)).flatten().filter(is_right) {
             Some(interpolant) => Piece::Smooth(interpolant),
             None if halvings < MAX_HALVINGS && end - start > 4.0 * NODES as f64 => Piece::Halves(Box::default()),
@@ -191,27 +192,27 @@ impl Distribution for Memo {
         self.value(Quantity::StopLoss, x)
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        self.law.growth(r)
+    fn mgf_m1(&self, r: f64) -> f64 {
+        self.law.mgf_m1(r)
     }
 
     fn kinks(&self) -> Vec<f64> {
         self.law.kinks()
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         // Values between whole numbers are of no use near a kink, so series must add up the terms there.
         let around_kinks = || self.kinks().into_iter().flat_map(|kink| [kink - 5.0, kink + 5.0]);
-        self.marks.get_or_init(|| ordered(around_kinks().chain(self.law.marks()).collect())).clone()
+        self.breakpoints.get_or_init(|| ordered(around_kinks().chain(self.law.breakpoints()).collect())).clone()
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
         // A series over the remembered masses needs them smooth but for a few kinks, and without gaps.
         let has_no_gaps = self.density(TABLE - 1.0) > 0.0 && self.density(TABLE) > 0.0;
         if has_no_gaps && self.kinks().iter().filter(|&&kink| kink > TABLE).count() <= NODES {
-            super::expect_from_density(self, lo, hi, marks, f)
+            super::expect_from_density(self, lo, hi, breakpoints, f)
         } else {
-            self.law.expect(lo, hi, marks, f)
+            self.law.expect(lo, hi, breakpoints, f)
         }
     }
 

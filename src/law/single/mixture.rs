@@ -1,6 +1,6 @@
 //! A law drawn from several, each with its weight.
 
-use super::{Absorption, Distribution, Fact, Function, INF, Shared, Tables, growth, ordered};
+use super::{Distribution, Fact, Function, INF, PhaseType, Shared, Tables, mgf_m1, ordered};
 
 pub(in crate::law) struct Mixture {
     parts: Vec<(f64, Shared)>,
@@ -43,8 +43,8 @@ impl Distribution for Mixture {
         self.average(|law| law.stop_loss(x))
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        self.average(|law| growth(law, r))
+    fn mgf_m1(&self, r: f64) -> f64 {
+        self.average(|law| mgf_m1(law, r))
     }
 
     fn atoms(&self) -> Vec<(f64, f64)> {
@@ -58,12 +58,12 @@ impl Distribution for Mixture {
         ordered(self.parts.iter().flat_map(|(_, law)| law.kinks()).collect())
     }
 
-    fn marks(&self) -> Vec<f64> {
-        ordered(self.parts.iter().flat_map(|(_, law)| law.marks()).collect())
+    fn breakpoints(&self) -> Vec<f64> {
+        ordered(self.parts.iter().flat_map(|(_, law)| law.breakpoints()).collect())
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
-        self.average(|law| law.expect(lo, hi, marks, f))
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
+        self.average(|law| law.expect(lo, hi, breakpoints, f))
     }
 
     fn masses(&self, n: usize) -> Vec<f64> {
@@ -78,9 +78,9 @@ impl Distribution for Mixture {
         Tables::mixed(n, self.parts.iter().map(|(weight, law)| (*weight, law.mixed_poisson(rate, n))))
     }
 
-    fn absorption(&self) -> Option<Absorption> {
-        let empty = Absorption::new(self.is_lattice(), Vec::new(), 0.0, Vec::new(), Vec::new());
-        self.parts.iter().try_fold(empty, |chain, (weight, law)| Some(chain.beside(*weight, &law.absorption()?)))
+    fn phase_type(&self) -> Option<PhaseType> {
+        let empty = PhaseType::new(self.is_lattice(), Vec::new(), 0.0, Vec::new(), Vec::new());
+        self.parts.iter().try_fold(empty, |chain, (weight, law)| Some(chain.beside(*weight, &law.phase_type()?)))
     }
 }
 

@@ -3,7 +3,6 @@
 //! Probabilities keep their relative accuracy far into the tail: nothing here takes 1 − cdf, or a
 //! difference of tails that cancels.
 
-mod absorption;
 mod atoms;
 mod counting;
 mod densities;
@@ -12,28 +11,29 @@ mod formula;
 mod memo;
 mod mixed_poisson;
 mod mixture;
-mod quadrature;
+mod phase_type;
 mod rounded;
-mod series;
-mod special;
 mod sum;
 
 use std::sync::Arc;
 
-use super::Tables;
-
-pub(super) use absorption::Absorption;
 pub(super) use atoms::Atoms;
 pub(super) use counting::{Counting, Geometric, WholeUniform};
 pub(super) use densities::{Gamma, Lognormal, Pareto, Uniform, Weibull};
 pub(super) use derived::{Equilibrium, Positive, Stepped, capped};
 pub(super) use formula::{Pmf, from_formula};
 pub(super) use mixture::Mixture;
+pub(super) use phase_type::PhaseType;
 pub(super) use rounded::{Method, rounded};
 pub(super) use sum::sum;
 
+use super::Tables;
+pub(super) use crate::numerics::quadrature::Function;
+use crate::numerics::quadrature::{self, ordered};
+use crate::numerics::series;
+use crate::numerics::total::Total;
+
 pub(super) type Shared = Arc<dyn Distribution>;
-pub(super) type Function<'a> = &'a dyn Fn(f64) -> f64;
 
 const INF: f64 = f64::INFINITY;
 /// A lower limit that takes in the mass at 0.
@@ -84,7 +84,7 @@ pub(super) trait Distribution: Send + Sync {
     }
 
     /// E[exp(rY)] − 1, for r below the abscissa.
-    fn growth(&self, r: f64) -> f64 {
+    fn mgf_m1(&self, r: f64) -> f64 {
         self.expect(0.0, INF, &[1.0 / r.abs()], &|y| (r * y).exp_m1())
     }
 
@@ -99,13 +99,13 @@ pub(super) trait Distribution: Send + Sync {
     }
 
     /// The kinks, and places between which the law has no narrow feature.
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         self.kinks()
     }
 
-    /// E[f(Y); lo < Y ≤ hi], for f smooth between its `marks`.
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
-        expect_from_density(self, lo, hi, marks, f)
+    /// E[f(Y); lo < Y ≤ hi], for f smooth between its `breakpoints`.
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
+        expect_from_density(self, lo, hi, breakpoints, f)
     }
 
     /// P(start < Y ≤ start + width), where a closed form has no cancellation.
@@ -139,30 +139,36 @@ pub(super) trait Distribution: Send + Sync {
     }
 
     /// The law as a time to absorption, if it is one of modest order.
-    fn absorption(&self) -> Option<Absorption> {
+    fn phase_type(&self) -> Option<PhaseType> {
         None
     }
 }
 
-fn expect_from_density<D: Distribution + ?Sized>(law: &D, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
-    let marks = ordered([&law.marks(), marks].concat());
+fn expect_from_density<D: Distribution + ?Sized>(
+    law: &D,
+    lo: f64,
+    hi: f64,
+    breakpoints: &[f64],
+    f: Function<'_>,
+) -> f64 {
+    let breakpoints = ordered([&law.breakpoints(), breakpoints].concat());
     let term = |y| weighted(law.density(y), || f(y));
     let (bottom, top) = (law.fact(Fact::Bottom), law.fact(Fact::Top));
     if law.is_lattice() {
-        series::sum(&term, (lo.floor() + 1.0).max(bottom), hi.floor().min(top), &marks)
+        series::sum(&term, (lo.floor() + 1.0).max(bottom), hi.floor().min(top), &breakpoints)
     } else {
-        quadrature::integral(&term, lo.max(bottom), hi.min(top), &marks)
+        quadrature::integral(&term, lo.max(bottom), hi.min(top), &breakpoints)
     }
 }
 
 /// E[exp(rY)] − 1 for any r.
-pub(super) fn growth(law: &dyn Distribution, r: f64) -> f64 {
+pub(super) fn mgf_m1(law: &dyn Distribution, r: f64) -> f64 {
     if r == 0.0 {
         0.0
     } else if r > 0.0 && r >= law.fact(Fact::Abscissa) {
         INF
     } else {
-        law.growth(r)
+        law.mgf_m1(r)
     }
 }
 
@@ -171,44 +177,9 @@ pub(super) fn weighted(weight: f64, value: impl FnOnce() -> f64) -> f64 {
     if weight == 0.0 { 0.0 } else { weight * value() }
 }
 
-/// The finite places, in order and without repeats.
-pub(super) fn ordered(mut places: Vec<f64>) -> Vec<f64> {
-    places.retain(|place| place.is_finite());
-    places.sort_by(f64::total_cmp);
-    places.dedup();
-    places
-}
-
 /// Offsets from the middle of a law with one mode, in units of its width.
 fn spread() -> impl Iterator<Item = f64> {
     [-32.0, -16.0, -8.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0].into_iter()
-}
-
-/// A sum that carries its rounding errors along (Neumaier 1974), for terms of one sign.
-#[derive(Clone, Copy, Default)]
-struct Total {
-    sum: f64,
-    lost: f64,
-}
-
-impl Total {
-    fn add(&mut self, term: f64) -> f64 {
-        let sum = self.sum + term;
-        if sum.is_finite() {
-            self.lost += if self.sum.abs() >= term.abs() { self.sum - sum + term } else { term - sum + self.sum };
-        }
-        self.sum = sum;
-        self.value()
-    }
-
-    fn value(self) -> f64 {
-        self.sum + self.lost
-    }
-
-    fn of(terms: impl IntoIterator<Item = f64>) -> f64 {
-        let mut total = Self::default();
-        terms.into_iter().fold(0.0, |_, term| total.add(term))
-    }
 }
 
 impl Tables<f64> {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::quadrature::{Panel, refine};
 use super::{
-    Atoms, BELOW_ZERO, Distribution, Fact, Function, Geometric, INF, Mixture, NUMERICAL_ERROR, Shared, ordered, series,
+    Atoms, BELOW_ZERO, Distribution, Fact, Function, Geometric, INF, Mixture, NUMERICAL_ERROR, Shared, ordered,
     weighted,
 };
+use crate::numerics::quadrature::{Panel, refine};
+use crate::numerics::series;
 
 /// An atom this near an edge, relatively, lies on it: 0.3 is three spans of 0.1.
 const SNAP: f64 = 1e-14;
@@ -70,11 +71,15 @@ pub(in crate::law) fn rounded(law: Shared, span: f64, method: Method, exponentia
         let shares = |&(place, mass): &(f64, f64)| method.place(place / span).map(|(k, share)| (k, mass * share));
         return Arc::new(Atoms::new(true, atoms.iter().flat_map(shares).collect()));
     }
-    let marks = ordered(law.marks());
-    let close = marks.windows(2).filter(|pair| pair[1] - pair[0] < 128.0 * span && pair[1] > 16.0 * span);
-    let sharp = close.flatten().copied().chain(law.kinks()).flat_map(|mark| [mark / span - 1.0, mark / span + 1.0]);
+    let breakpoints = ordered(law.breakpoints());
+    let close = breakpoints.windows(2).filter(|pair| pair[1] - pair[0] < 128.0 * span && pair[1] > 16.0 * span);
+    let sharp = close
+        .flatten()
+        .copied()
+        .chain(law.kinks())
+        .flat_map(|breakpoint| [breakpoint / span - 1.0, breakpoint / span + 1.0]);
     let sharp = ordered(sharp.collect());
-    Arc::new(Rounded { law, span, method, has_atoms: !atoms.is_empty(), marks, sharp })
+    Arc::new(Rounded { law, span, method, has_atoms: !atoms.is_empty(), breakpoints, sharp })
 }
 
 struct Rounded {
@@ -83,7 +88,7 @@ struct Rounded {
     method: Method,
     has_atoms: bool,
     /// The law's own, before rounding.
-    marks: Vec<f64>,
+    breakpoints: Vec<f64>,
     /// In units: around the kinks, and features too narrow for a sum to follow an integral.
     sharp: Vec<f64>,
 }
@@ -93,19 +98,22 @@ impl Rounded {
     /// which the atom is rounded.
     fn edge(&self, spans: f64) -> f64 {
         let (edge, hair) = (spans * self.span, SNAP * spans * self.span);
-        let next = || self.marks.get(self.marks.partition_point(|&mark| mark < edge - hair));
+        let next = || self.breakpoints.get(self.breakpoints.partition_point(|&breakpoint| breakpoint < edge - hair));
         match self.method {
             _ if spans < 0.0 => BELOW_ZERO,
             Method::Up if self.has_atoms => edge + hair,
             Method::Down | Method::Nearest if self.has_atoms => edge - hair,
-            _ => next().copied().filter(|&mark| mark <= edge + hair).unwrap_or(edge),
+            _ => next().copied().filter(|&breakpoint| breakpoint <= edge + hair).unwrap_or(edge),
         }
     }
 
     /// E[weight(u)] over the values at `start` + u spans, for u in (0, 1].
     fn cell(&self, start: f64, weight: Function<'_>) -> f64 {
         let (lo, hi) = (self.edge(start), self.edge(start + 1.0));
-        let marked = self.marks.get(self.marks.partition_point(|&mark| mark < lo)).is_some_and(|&mark| mark <= hi);
+        let marked = self
+            .breakpoints
+            .get(self.breakpoints.partition_point(|&breakpoint| breakpoint < lo))
+            .is_some_and(|&breakpoint| breakpoint <= hi);
         if start < 1.0 || (marked && start < 1e6) {
             return self.law.expect(lo, hi, &[], &|y| weight(y / self.span - start));
         }
@@ -115,7 +123,7 @@ impl Rounded {
 
     /// The sum of weight(k) P(N > k) over all k.
     fn sum_of_tails(&self, weight: Function<'_>) -> f64 {
-        series::sum(&|k| weighted(self.tail(k), || weight(k)), 0.0, self.fact(Fact::Top), &self.marks())
+        series::sum(&|k| weighted(self.tail(k), || weight(k)), 0.0, self.fact(Fact::Top), &self.breakpoints())
     }
 
     fn round(&self, value: f64, inwards: f64) -> f64 {
@@ -186,17 +194,17 @@ impl Distribution for Rounded {
         }
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        let growth = r.exp_m1() * self.sum_of_tails(&|k| weighted(k, || r).exp());
+    fn mgf_m1(&self, r: f64) -> f64 {
+        let mgf_m1 = r.exp_m1() * self.sum_of_tails(&|k| weighted(k, || r).exp());
         // Terms that overflow leave a NaN in the series, which `max` would take for −1.
-        if r > 0.0 && growth.is_nan() { INF } else { growth.max(-1.0) }
+        if r > 0.0 && mgf_m1.is_nan() { INF } else { mgf_m1.max(-1.0) }
     }
 
     fn kinks(&self) -> Vec<f64> {
         self.sharp.clone()
     }
 
-    fn marks(&self) -> Vec<f64> {
-        ordered(self.marks.iter().map(|mark| mark / self.span).chain(self.kinks()).collect())
+    fn breakpoints(&self) -> Vec<f64> {
+        ordered(self.breakpoints.iter().map(|breakpoint| breakpoint / self.span).chain(self.kinks()).collect())
     }
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::memo::Memo;
 use super::mixture::merged;
 use super::{
-    Absorption, BELOW_ZERO, Distribution, Fact, Function, NUMERICAL_ERROR, Shared, Tables, growth, ordered, series,
-    weighted,
+    BELOW_ZERO, Distribution, Fact, Function, NUMERICAL_ERROR, PhaseType, Shared, Tables, mgf_m1, ordered, weighted,
 };
+use crate::numerics::series;
 
-/// The most pairs of atoms or marks that are formed.
+/// The most pairs of atoms or breakpoints that are formed.
 const MAX_PAIRS: usize = 1 << 22;
 
 /// The sum of one or more laws. Those of phase type become one, which spares a convolution.
@@ -17,10 +17,10 @@ pub(in crate::law) fn sum(parts: Vec<Shared>) -> Shared {
     if let [only] = &parts[..] {
         return only.clone();
     }
-    let (phased, mut parts): (Vec<_>, Vec<_>) = parts.into_iter().partition(|law| law.absorption().is_some());
+    let (phased, mut parts): (Vec<_>, Vec<_>) = parts.into_iter().partition(|law| law.phase_type().is_some());
     if phased.len() == 1 {
         parts.extend(phased);
-    } else if let Some(chain) = phased.iter().filter_map(|law| law.absorption()).reduce(|a, b| a.then(&b)) {
+    } else if let Some(chain) = phased.iter().filter_map(|law| law.phase_type()).reduce(|a, b| a.then(&b)) {
         parts.push(Arc::new(chain));
     }
     balanced(&parts)
@@ -30,18 +30,18 @@ fn balanced(parts: &[Shared]) -> Shared {
     let remembered = |law: Shared| if law.is_lattice() { Arc::new(Memo::new(law)) } else { law };
     if let [only] = parts {
         // A short table or a chain is cheap enough as it is.
-        let is_cheap = only.fact(Fact::Top) <= 4096.0 || only.absorption().is_some();
+        let is_cheap = only.fact(Fact::Top) <= 4096.0 || only.phase_type().is_some();
         return if is_cheap { only.clone() } else { remembered(only.clone()) };
     }
     let (left, right) = parts.split_at(parts.len() / 2);
     let laws = [balanced(left), balanced(right)];
     let atoms = laws.each_ref().map(|law| if law.is_lattice() { Vec::new() } else { law.atoms() });
-    remembered(Arc::new(Sum { marks: laws.each_ref().map(|law| law.marks()), atoms, laws }))
+    remembered(Arc::new(Sum { breakpoints: laws.each_ref().map(|law| law.breakpoints()), atoms, laws }))
 }
 
 struct Sum {
     laws: [Shared; 2],
-    marks: [Vec<f64>; 2],
+    breakpoints: [Vec<f64>; 2],
     atoms: [Vec<(f64, f64)>; 2],
 }
 
@@ -56,8 +56,8 @@ impl Sum {
     /// E[value(B, x − A); A ≤ its limit], plus the same with the laws exchanged.
     fn crossed(&self, x: f64, limits: [f64; 2], value: fn(&dyn Distribution, f64) -> f64) -> f64 {
         let side = |own: usize| {
-            let marks: Vec<f64> = self.marks[1 - own].iter().map(|mark| x - mark).collect();
-            self.laws[own].expect(BELOW_ZERO, limits[own], &marks, &|y| value(&*self.laws[1 - own], x - y))
+            let breakpoints: Vec<f64> = self.breakpoints[1 - own].iter().map(|breakpoint| x - breakpoint).collect();
+            self.laws[own].expect(BELOW_ZERO, limits[own], &breakpoints, &|y| value(&*self.laws[1 - own], x - y))
         };
         side(0) + side(1)
     }
@@ -147,8 +147,8 @@ impl Distribution for Sum {
         })
     }
 
-    fn growth(&self, r: f64) -> f64 {
-        self.laws.iter().map(|law| growth(&**law, r).ln_1p()).sum::<f64>().exp_m1()
+    fn mgf_m1(&self, r: f64) -> f64 {
+        self.laws.iter().map(|law| mgf_m1(&**law, r).ln_1p()).sum::<f64>().exp_m1()
     }
 
     fn atoms(&self) -> Vec<(f64, f64)> {
@@ -160,31 +160,31 @@ impl Distribution for Sum {
         pair_sums(&self.laws[0].kinks(), &self.laws[1].kinks())
     }
 
-    fn marks(&self) -> Vec<f64> {
+    fn breakpoints(&self) -> Vec<f64> {
         let shifted = |own: usize| {
             let other = &self.laws[1 - own];
             let shifts = ordered([other.kinks(), vec![0.0, other.fact(Fact::Mean)]].concat());
-            // Shifts that are small beside the gap to the law's nearest mark would add nothing.
-            let copies = |(index, mark): (usize, &f64)| {
+            // Shifts that are small beside the gap to the law's nearest breakpoint would add nothing.
+            let copies = |(index, breakpoint): (usize, &f64)| {
                 let neighbours =
-                    [index.wrapping_sub(1), index + 1].into_iter().filter_map(|at| self.marks[own].get(at));
-                let gap = neighbours.map(|other| (other - mark).abs()).reduce(f64::min).unwrap_or(0.0);
-                let mut copies: Vec<f64> = shifts.iter().map(|shift| mark + shift).collect();
+                    [index.wrapping_sub(1), index + 1].into_iter().filter_map(|at| self.breakpoints[own].get(at));
+                let gap = neighbours.map(|other| (other - breakpoint).abs()).reduce(f64::min).unwrap_or(0.0);
+                let mut copies: Vec<f64> = shifts.iter().map(|shift| breakpoint + shift).collect();
                 copies.dedup_by(|next, kept| *next - *kept < gap / 4.0);
                 copies
             };
-            self.marks[own].iter().enumerate().flat_map(copies).take(MAX_PAIRS).collect::<Vec<_>>()
+            self.breakpoints[own].iter().enumerate().flat_map(copies).take(MAX_PAIRS).collect::<Vec<_>>()
         };
         ordered([shifted(0), shifted(1), self.kinks()].concat())
     }
 
-    fn expect(&self, lo: f64, hi: f64, marks: &[f64], f: Function<'_>) -> f64 {
+    fn expect(&self, lo: f64, hi: f64, breakpoints: &[f64], f: Function<'_>) -> f64 {
         let inner = |a: f64| {
-            let marks: Vec<f64> = marks.iter().map(|mark| mark - a).collect();
-            self.laws[1].expect((lo - a).max(BELOW_ZERO), hi - a, &marks, &|b| f(a + b))
+            let breakpoints: Vec<f64> = breakpoints.iter().map(|breakpoint| breakpoint - a).collect();
+            self.laws[1].expect((lo - a).max(BELOW_ZERO), hi - a, &breakpoints, &|b| f(a + b))
         };
-        let limits = [marks, &[lo, hi]].concat();
-        let shifts = || [0.0].iter().chain(&self.marks[1]);
+        let limits = [breakpoints, &[lo, hi]].concat();
+        let shifts = || [0.0].iter().chain(&self.breakpoints[1]);
         let outer: Vec<f64> = limits.iter().flat_map(|limit| shifts().map(move |shift| limit - shift)).collect();
         self.laws[0].expect(BELOW_ZERO, hi, &outer, &inner)
     }
@@ -208,7 +208,7 @@ impl Distribution for Sum {
         add_tables(self.laws[0].mixed_poisson(rate, n), &self.laws[1].mixed_poisson(rate, n))
     }
 
-    fn absorption(&self) -> Option<Absorption> {
-        Some(self.laws[0].absorption()?.then(&self.laws[1].absorption()?))
+    fn phase_type(&self) -> Option<PhaseType> {
+        Some(self.laws[0].phase_type()?.then(&self.laws[1].phase_type()?))
     }
 }

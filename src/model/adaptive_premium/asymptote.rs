@@ -1,9 +1,9 @@
 //! The chain of new lows far down: the leading eigenvalue −R of D, and its projection.
 
-use crate::column::Column;
-use crate::linalg::{Fallible, Mat};
-use crate::model::Estimate;
-use crate::model::policy::Ladder;
+use crate::engine::policy::Ladder;
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::program::matrix::{Fallible, Mat};
 
 /// Enough squarings to part any two eigenvalues that floating point can.
 const MAX_SQUARINGS: usize = 70;

@@ -5,12 +5,12 @@
 //! A threshold many steps away is reached by inverting Ψ(δ + s)/s instead.
 
 use crate::batch::Outcome;
-use crate::column::{Column, Grid};
-use crate::inversion::laplace::{Inverter, Nodes, Settings};
+use crate::engine::transform::{Engine, Points, Values, read_values};
 use crate::kernel::fluid::{Discount, Motion, Process};
 use crate::law::Phases;
-use crate::linalg::{Device, Fallible, Mat};
-use crate::model::continuous::tools::{Engine, Points, Values, read_values};
+use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Fallible, Mat};
 
 /// The most steps that a threshold may be away, on average, for the series.
 const MAX_STEPS: f64 = 600.0;
@@ -31,7 +31,7 @@ pub(super) struct FirstLow {
     /// A row for each band: the phase of the claim as it passes the last low.
     pub bands: Mat,
     /// The absolute error of each entry, apart from `error`.
-    pub doubt: Mat,
+    pub uncertainty: Mat,
     /// 1 × 1, as are the rest: there is no new low, or discounting takes it.
     pub loss: Mat,
     /// ρ: the time spent x above the last low has the density e^(−ρx)/c.
@@ -73,7 +73,7 @@ impl Rate<'_> {
         let losses = returns.outcomes.col(phases + 1);
         Ok(FirstLow {
             bands: (by_then.row_range(ends.clone()) - by_then.row_range(starts.clone())).max(&device.scalar(0.0)),
-            doubt: (errors.row_range(ends) + errors.row_range(starts)).times(&open),
+            uncertainty: (errors.row_range(ends) + errors.row_range(starts)).times(&open),
             loss: losses.row(0),
             decay: flow
                 .rates

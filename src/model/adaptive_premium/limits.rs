@@ -2,11 +2,11 @@
 
 use super::asymptote::Asymptote;
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
-use crate::linalg::Mat;
-use crate::model::Estimate;
-use crate::model::continuous::tools::{BEFORE, Exposure, Points, Values};
-use crate::model::policy::Ladder;
+use crate::engine::policy::Ladder;
+use crate::engine::transform::{BEFORE, Exposure, Points, Values};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::program::matrix::Mat;
 use crate::syntax::Formula;
 
 /// E[the sum of `earned` over the start and all new lows above 0], for a column `earned` by rate.

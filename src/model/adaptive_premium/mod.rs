@@ -6,13 +6,14 @@ mod limits;
 
 use self::asymptote::Asymptote;
 use self::bands::{FirstLow, Rate};
-use super::continuous::tools::Engine;
-use super::measure::{Measure, Offer};
-use super::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises};
-use super::{Estimate, Kind, Model};
+use super::{Kind, Model};
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::{Column, Grid};
-use crate::linalg::{Device, Mat};
+use crate::engine::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises};
+use crate::engine::transform::Engine;
+use crate::measure::{Measure, Offer};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read, Value};
 
 pub(super) const KIND: Kind =
@@ -20,7 +21,7 @@ pub(super) const KIND: Kind =
 
 const WHO: &str = "the `adaptive-premium` model";
 /// A band with a larger relative error than this share of the tolerance has its effect measured by a second solve.
-const DOUBTFUL: f64 = 1e-4;
+const UNCERTAIN: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 enum Wanted {
@@ -83,13 +84,13 @@ impl Model for AdaptivePremium {
         let answer = |measure: &Measure<Wanted>| {
             let lows = lows.at(&batch.value(&measure.discount_rate, Domain::NonNegative)?)?;
             let found = instance.measure(&policy, &lows, measure)?;
-            if lows.is_doubtful.all(|doubtful| doubtful == 0.0) {
+            if lows.is_uncertain.all(|uncertain| uncertain == 0.0) {
                 return Ok(found);
             }
             let other = instance.measure(&nudged, &lows, measure)?.value;
             let change =
                 found.value.zip(&other, |value, other| if value == other { 0.0 } else { (other / value - 1.0).abs() });
-            Ok(Estimate { error: lows.is_doubtful.select(&(&found.error + change), &found.error), ..found })
+            Ok(Estimate { error: lows.is_uncertain.select(&(&found.error + change), &found.error), ..found })
         };
         self.measures.iter().map(answer).collect()
     }
@@ -122,9 +123,9 @@ struct Instance {
 struct FirstLows {
     /// By the rate that follows and the phase of the claim; then the loss.
     returns: Mat,
-    /// The absolute errors of these where `is_doubtful`, taken from the loss. Elsewhere `error` holds them.
-    doubt: Mat,
-    is_doubtful: Column,
+    /// The absolute errors of these where `is_uncertain`, taken from the loss. Elsewhere `error` holds them.
+    uncertainty: Mat,
+    is_uncertain: Column,
     decays: Mat,
     error: Mat,
 }
@@ -149,29 +150,29 @@ impl Instance {
     fn first_lows(&self, engine: Engine<'_>, device: &Device, discount: &Column) -> Outcome<FirstLows> {
         let Business { premiums, claim_rate, claims, .. } = &self.business;
         let (rates, phases, fastest) = (premiums.len(), claims.order(), &self.business.pace);
-        let [returns, doubt] = [0; 2].map(|_| device.zeros(rates, rates * phases + 1));
+        let [returns, uncertainty] = [0; 2].map(|_| device.zeros(rates, rates * phases + 1));
         let (decays, mut error) = (device.blank(rates, 1), device.scalar(0.0));
         for (from, premium) in premiums.iter().enumerate() {
-            let FirstLow { bands, doubt: band_doubt, loss, decay, error: own } =
+            let FirstLow { bands, uncertainty: band_uncertainty, loss, decay, error: own } =
                 Rate { premium, claim_rate, claims, fastest, discount }.first_low(engine, device, &self.thresholds)?;
             for band in 0..rates {
                 let to = if self.is_adjacent { band.clamp(from.saturating_sub(1), from + 1) } else { band };
                 returns.block(from..from + 1, to * phases..(to + 1) * phases).increase(&bands.row(band));
-                doubt.block(from..from + 1, to * phases..(to + 1) * phases).increase(&band_doubt.row(band));
+                uncertainty.block(from..from + 1, to * phases..(to + 1) * phases).increase(&band_uncertainty.row(band));
             }
             returns.entry(from, rates * phases).set(&loss);
             decays.row(from).set(&decay);
             error = error.max(&own);
         }
-        let worst = doubt.over(&(&returns + device.scalar(device.tiny()))).largest();
-        let is_doubtful = device.scalar(DOUBTFUL * engine.batch.tolerance()).less(&worst);
-        doubt.col(rates * phases).set(&doubt.row_sums().scaled(-1.0));
+        let worst = uncertainty.over(&(&returns + device.scalar(device.tiny()))).largest();
+        let is_uncertain = device.scalar(UNCERTAIN * engine.batch.tolerance()).less(&worst);
+        uncertainty.col(rates * phases).set(&uncertainty.row_sums().scaled(-1.0));
         Ok(FirstLows {
             returns,
-            doubt,
-            is_doubtful: is_doubtful.read()?,
+            uncertainty,
+            is_uncertain: is_uncertain.read()?,
             decays,
-            error: is_doubtful.select(&error, &worst.max(&error)),
+            error: is_uncertain.select(&error, &worst.max(&error)),
         })
     }
 
@@ -186,7 +187,7 @@ impl Instance {
             initial: device.upload(&Grid::row_vector(self.initial.clone())),
             falls: device.upload(&each.kronecker(&claims.matrix)),
             exits: device.upload(&each.kronecker(&claims.exit)),
-            returns: if is_nudged { &lows.returns + &lows.doubt } else { lows.returns.clone() },
+            returns: if is_nudged { &lows.returns + &lows.uncertainty } else { lows.returns.clone() },
             error: lows.error.clone(),
             laws: vec![claims.clone()],
             rises: Some(Rises { start: device.upload(&each), generator, ends: device.upload(&ends), at_once: false }),
@@ -220,10 +221,11 @@ impl Instance {
     fn income(&self, policy: &Policy<'_>, lows: &FirstLows, discount: &Column) -> Outcome<Estimate> {
         let Business { premiums, claim_rate, surplus, .. } = &self.business;
         let (device, decays) = (lows.decays.device(), lows.decays.read_grid()?);
-        let is_endless = |sign: &Column| sign.zip(discount, |sign, discount| f64::from(sign >= 0.0 && discount == 0.0));
-        let endless: Vec<Column> = self.business.loading_signs().iter().map(is_endless).collect();
-        let earned = |(endless, decay): (&Column, &Column)| endless.select(&Column::ZERO, &(1.0 / decay));
-        let earned: Vec<Column> = endless.iter().zip(decays.entries()).map(earned).collect();
+        let is_infinite =
+            |sign: &Column| sign.zip(discount, |sign, discount| f64::from(sign >= 0.0 && discount == 0.0));
+        let infinite: Vec<Column> = self.business.loading_signs().iter().map(is_infinite).collect();
+        let earned = |(infinite, decay): (&Column, &Column)| infinite.select(&Column::ZERO, &(1.0 / decay));
+        let earned: Vec<Column> = infinite.iter().zip(decays.entries()).map(earned).collect();
         // ρ has an absolute error of about λ/c times that of Ψ.
         let lost = earned
             .iter()
@@ -233,6 +235,6 @@ impl Instance {
         let income =
             limits::income(policy.engine.batch, &ladder, &device.upload(&Grid::column_vector(earned)), surplus)?;
         let error = income.error + lost * (8.0 * device.epsilon());
-        Ok(Estimate { error, ..income }.except(&self.can_meet(&endless, |endless| endless != 0.0), f64::INFINITY))
+        Ok(Estimate { error, ..income }.except(&self.can_meet(&infinite, |infinite| infinite != 0.0), f64::INFINITY))
     }
 }

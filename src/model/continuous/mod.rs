@@ -1,24 +1,17 @@
 //! The `continuous` model: U(t) = u + premiums − claims + a Brownian term, with Markovian or renewal arrivals.
 //!
 //! The laws decide the method. If claims and waits are of phase type, every measure comes from a
-//! fluid flow ([`markov`]). Otherwise one of the two may have any law ([`waits`], [`claims`]).
+//! fluid flow ([`fluid`]). Otherwise one of the two may have any law ([`waits`], [`claims`]).
 
-mod claims;
-mod drift;
-mod markov;
-mod measures;
-mod portfolio;
-mod renewal;
-mod ruin;
-pub(in crate::model) mod tools;
-mod waits;
-
-use super::{Estimate, Model};
+use super::Model;
 use crate::batch::{Batch, Outcome};
+use crate::engine::fluid;
+use crate::engine::general::{claims, waits};
+use crate::engine::portfolio::options::{Kind, Options, Wanted};
+use crate::engine::portfolio::{Method, Spec, drift};
+use crate::engine::transform::Engine;
+use crate::numerics::estimate::Estimate;
 use crate::syntax::{Item, Read};
-use measures::{Kind, Options, Wanted};
-use portfolio::{Method, Spec};
-use tools::Engine;
 
 pub(super) const KIND: super::Kind =
     super::Kind { name: "continuous", read, example: include_str!("../../../sweeps/cramer-lundberg.toml") };
@@ -45,7 +38,7 @@ impl Model for Continuous {
             options.iter().partition(|options| options.kind.needs_no_solve());
         let mut solved = match portfolio.method {
             _ if hard.is_empty() => Engine::begin(batch, "the laws' means and transforms", 2, 0.1).map(|_| Vec::new()),
-            Method::Markov => markov::solve(batch, &portfolio, &hard),
+            Method::Markov => fluid::solve(batch, &portfolio, &hard),
             Method::AnyWaits => waits::solve(batch, &portfolio, &hard),
             Method::AnyClaims | Method::Neither => claims::solve(batch, &portfolio, &hard),
         }?

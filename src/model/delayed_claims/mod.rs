@@ -3,12 +3,13 @@
 //! It is a chain on (surplus, by-claim pending), and so a [`Risk`] with two phases. Ruin is a
 //! surplus of 0 or less, so the level is the surplus less 1.
 
-use super::discrete::{Kind, Lower, Measures, Method, Risk, Start, Stream};
-use super::measure::{Measure, given};
-use super::{Estimate, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::column::{Column, Grid};
+use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{DiscreteLaw, DiscreteSpec, Role};
+use crate::measure::{Kind, Measure, given};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =

@@ -1,34 +1,15 @@
 //! `discrete`: Markovian arrivals in discrete time (Kim 2019, chapters 2 and 3).
 //!
 //! U(t) = U(t − 1) + premium[phase at t − 1] − claim(t), less what exceeds the barrier. The keys are
-//! lowered to a [`Risk`], as are those of `delayed-claims` and `gm1`; the rest of this module solves it.
-
-mod barrier;
-mod classes;
-mod endless;
-mod horizon;
-mod lundberg;
-mod measures;
-mod penalty;
-mod planner;
-mod quantile;
-mod risk;
-mod ruin;
-mod series;
-mod sources;
-mod transform;
-mod upload;
+//! lowered to a [`Risk`], as are those of `delayed-claims` and `gm1`.
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::column::{Column, Grid};
+use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteLaw, DiscreteSpec, Markov, Role};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
-
-pub(super) use measures::{Kind, Measures, offers, rate_matrices};
-pub(super) use penalty::{Expectation, Penalty};
-pub(super) use planner::Method;
-pub(super) use risk::{Lower, Risk, Start, Stream};
 
 pub(super) const KIND: super::Kind =
     super::Kind { name: "discrete", read, example: include_str!("../../../sweeps/discrete.toml") };
@@ -78,7 +59,7 @@ impl Model for Discrete {
         self.measures.names()
     }
 
-    fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<super::Estimate>> {
+    fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         self.measures.solve(batch, self)
     }
 }

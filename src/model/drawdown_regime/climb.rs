@@ -9,9 +9,9 @@ use std::sync::LazyLock;
 use super::peak::{Chain, GOAL, Goal, LOSS, Question};
 use super::regime::Timing;
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
-use crate::model::Estimate;
-use crate::model::continuous::tools::gauss;
+use crate::engine::transform::gauss;
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
 
 static RULES: [LazyLock<[Rule; 2]>; 2] =
     [LazyLock::new(|| [6, 9].map(Rule::new)), LazyLock::new(|| [16, 20].map(Rule::new))];

@@ -7,11 +7,12 @@ mod regime;
 
 use self::peak::{Goal, Question};
 use self::regime::{Pair, RegimeSpec, Timing};
-use super::measure::{Offer, Request, requests};
-use super::policy::refuse_horizon;
-use super::{Estimate, Kind, Model};
+use super::{Kind, Model};
 use crate::batch::{Batch, Domain, Outcome};
-use crate::column::Column;
+use crate::engine::policy::refuse_horizon;
+use crate::measure::{Offer, Request, requests};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: Kind =
@@ -194,11 +195,11 @@ impl Instance {
         if is_undiscounted {
             // At zero drift the time in distress grows as the square of the peak.
             let needed = order * if counted[1] { 2.0 } else { 1.0 };
-            let is_endless = match self.loading_sign(batch)? {
+            let is_infinite = match self.loading_sign(batch)? {
                 0.0 => batch.branch(&question.tail_exponent(batch)?, |exponent| exponent <= needed * (1.0 + 1e-12))?,
                 sign => sign > 0.0,
             };
-            if is_endless {
+            if is_infinite {
                 return Ok(Estimate::exact(f64::INFINITY));
             }
         }

@@ -6,9 +6,9 @@
 
 use super::regime::{Pair, Timing};
 use crate::batch::{Batch, Outcome, Plan};
-use crate::column::{Column, Grid};
 use crate::kernel::fluid::{Discount, Lowered, Process, Slab};
-use crate::linalg::{Device, Fallible, Mat};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Fallible, Mat};
 
 /// The event whose probability is wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
+use super::WHO;
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::{Column, Grid};
+use crate::engine::policy::drift_sign;
 use crate::kernel::fluid::{Motion, Process};
 use crate::law::{ContinuousArrivalsSpec, ContinuousSpec, Phases};
-use crate::model::policy::drift_sign;
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
-
-use super::WHO;
 
 pub(super) struct RegimeSpec {
     premium: Number,

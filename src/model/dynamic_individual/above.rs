@@ -3,10 +3,10 @@
 use super::below::Below;
 use super::book::Book;
 use crate::batch::Outcome;
-use crate::column::{Column, Grid};
+use crate::engine::transform::{Engine, Points, Values, read_values};
 use crate::kernel::fluid::{Motion, Process};
-use crate::linalg::{Device, Mat};
-use crate::model::continuous::tools::{Engine, Points, Values, read_values};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 
 /// The phases are the pairs of a number of contracts and a stage of the year, and then, for each
 /// pair with a contract, the stages of a claim.

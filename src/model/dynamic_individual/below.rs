@@ -5,9 +5,9 @@
 
 use super::book::Book;
 use crate::batch::Outcome;
-use crate::column::{Column, Grid};
+use crate::engine::transform::{Engine, Points, Values, read_values};
 use crate::kernel::fluid::{Band, Motion, Process};
-use crate::model::continuous::tools::{Engine, Points, Values, read_values};
+use crate::program::column::{Column, Grid};
 
 /// The phases are the stages of the year; for each of them the stages of a claim; and last ruin,
 /// which falls to the floor in no time, so that it shows as a way of getting there.

@@ -1,10 +1,10 @@
 //! The keys of `[model]`, and their values on a batch.
 
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::{Column, Grid};
+use crate::engine::transform::ClaimStages;
 use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
-use crate::model::Estimate;
-use crate::model::continuous::tools::ClaimStages;
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 enum Premium {

@@ -10,16 +10,18 @@ mod below;
 mod book;
 mod payoff;
 
-use super::continuous::tools::{BEFORE, Crossing, DEFICIT, Engine, Points, Ruin, Timing, Values};
-use super::measure::{Measure, Offer, given, requests};
-use super::{Estimate, Model};
-use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::Column;
-use crate::expr::Expr;
-use crate::syntax::{Formula, Item, Number, Read};
 use above::Above;
 use below::Below;
 use book::Spec;
+
+use super::Model;
+use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::engine::transform::{BEFORE, Crossing, DEFICIT, Engine, Points, Ruin, Timing, Values};
+use crate::measure::{Measure, Offer, given, requests};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::program::expr::Expr;
+use crate::syntax::{Formula, Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
     super::Kind { name: "dynamic-individual", read, example: include_str!("../../../sweeps/dynamic-individual.toml") };

@@ -3,10 +3,8 @@
 
 use super::below::Below;
 use crate::batch::Outcome;
-use crate::column::Column;
-use crate::model::continuous::tools::{
-    BEFORE, Curve, DEFICIT, Penalty, Points, Span, Values, integrate, solve_increasing,
-};
+use crate::engine::transform::{BEFORE, Curve, DEFICIT, Penalty, Points, Span, Values, integrate, solve_increasing};
+use crate::program::column::Column;
 use crate::syntax::Formula;
 
 /// A density that has decayed by e to this power is still a normal number.
@@ -64,7 +62,7 @@ impl Below<'_> {
         let balance = |r: &Column| {
             let r = r.map(|r| if r.is_nan() { 0.0 } else { r });
             let claims =
-                self.book.claims.growth(&r).zip(&self.claim_rates, |growth, rate| growth * rate.max(f64::MIN_POSITIVE));
+                self.book.claims.mgf_m1(&r).zip(&self.claim_rates, |mgf_m1, rate| mgf_m1 * rate.max(f64::MIN_POSITIVE));
             let ending = &self.book.season_rate + discount;
             Ok(Values::real(claims - &self.premiums * r - &ending, ending * 1e-3))
         };

@@ -7,9 +7,9 @@
 
 use super::gain::Gain;
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
+use crate::engine::policy::fastest_stage;
 use crate::law::{ContinuousLaw, Phases, Single};
-use crate::model::policy::fastest_stage;
+use crate::program::column::Column;
 
 /// What is left out of a sum of probabilities.
 const NEGLIGIBLE: f64 = 1e-18;

@@ -5,7 +5,7 @@
 use super::counts::Cuts;
 use super::rules::{Review, Rules};
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
+use crate::program::column::Column;
 
 /// The largest order of the walk.
 pub(super) const MAX_ORDER: usize = 1024;
@@ -47,36 +47,36 @@ impl Tails {
     pub fn new(rules: &Rules, discount: &Column) -> Self {
         let (business, pace) = (&rules.business, &rules.business.pace);
         // ln E[e^(−δ − r × the gain in a unit of time)].
-        let exponent = |rate: usize, r: &Column, growth: &Column| {
-            &business.claim_rate * growth - &business.premiums[rate] * r - discount
+        let exponent = |rate: usize, r: &Column, mgf_m1: &Column| {
+            &business.claim_rate * mgf_m1 - &business.premiums[rate] * r - discount
         };
         // The adjustment coefficient is at most that of the highest premium.
         let (mut low, mut tilt) = (Column::ZERO, business.law.abscissa());
         for _ in 0..20 {
             let middle = (&low + &tilt) * 0.5;
-            let is_past = exponent(rules.rates() - 1, &middle, &business.law.growth(&middle)).is(|x| x > 0.0);
+            let is_past = exponent(rules.rates() - 1, &middle, &business.law.mgf_m1(&middle)).is(|x| x > 0.0);
             (low, tilt) = (is_past.select(&low, &middle), is_past.select(&middle, &tilt));
         }
         let bounds = |rates: &mut dyn Iterator<Item = usize>,
                       arguments: Vec<Column>,
                       decay: &dyn Fn(&Column, &Column) -> Column| {
-            let growths: Vec<Column> = arguments.iter().map(|r| business.law.growth(r)).collect();
+            let mgfs_m1: Vec<Column> = arguments.iter().map(|r| business.law.mgf_m1(r)).collect();
             let of_rate = |rate: usize| {
                 let bound =
-                    |(r, growth)| (log_transform(rules, rate, &exponent(rate, r, growth), growth), decay(r, growth));
-                arguments.iter().zip(&growths).map(bound).collect()
+                    |(r, mgf_m1)| (log_transform(rules, rate, &exponent(rate, r, mgf_m1), mgf_m1), decay(r, mgf_m1));
+                arguments.iter().zip(&mgfs_m1).map(bound).collect()
             };
             Bounds(rates.map(of_rate).collect())
         };
         let below = (-24..16).map(|j| pace * -2f64.powf(0.5 * f64::from(j))).collect();
         let shares = (1..24).map(|j| 0.5f64.powf(0.5 * f64::from(j))).chain((2..12).map(|j| 1.0 - 0.5f64.powi(j)));
         let above = shares.map(|share| &tilt + (business.law.abscissa() - &tilt) * share).collect();
-        let per_claim = |growth: &Column| (growth / (1.0 - &business.claims.zero)).map(f64::ln_1p);
-        let tilted = per_claim(&business.law.growth(&tilt));
+        let per_claim = |mgf_m1: &Column| (mgf_m1 / (1.0 - &business.claims.zero)).map(f64::ln_1p);
+        let tilted = per_claim(&business.law.mgf_m1(&tilt));
         let mut constant = (0..rules.rates()).filter(|&rate| rules.reviews[rate].period().is_some());
         Self {
             points: bounds(&mut (0..rules.rates()), below, &|r, _| (-r / pace).map(f64::ln_1p)),
-            claims: bounds(&mut constant, above, &|_, growth| per_claim(growth) - &tilted),
+            claims: bounds(&mut constant, above, &|_, mgf_m1| per_claim(mgf_m1) - &tilted),
         }
     }
 
@@ -99,12 +99,12 @@ impl Tails {
 }
 
 /// ln E[e^(−δT − rZ)] for the gain Z under a rate; raised where most reviews find no claim.
-fn log_transform(rules: &Rules, rate: usize, exponent: &Column, growth: &Column) -> Column {
+fn log_transform(rules: &Rules, rate: usize, exponent: &Column, mgf_m1: &Column) -> Column {
     let (claim_rate, review) = (&rules.business.claim_rate, &rules.reviews[rate]);
     let log = match (review, review.period()) {
         (_, Some(period)) => exponent * period,
-        (Review::Timed(time), _) => time.law.growth(exponent).map(f64::ln_1p),
-        (Review::AtClaims(share), _) => (share * claim_rate * (growth + 1.0)).zip(exponent, |reviews, exponent| {
+        (Review::Timed(time), _) => time.law.mgf_m1(exponent).map(f64::ln_1p),
+        (Review::AtClaims(share), _) => (share * claim_rate * (mgf_m1 + 1.0)).zip(exponent, |reviews, exponent| {
             if exponent < reviews { (reviews / (reviews - exponent)).ln() } else { f64::INFINITY }
         }),
     };

@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use super::Answers;
 use super::rules::Rules;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::column::Column;
-use crate::model::Estimate;
-use crate::model::measure::{Measure, given};
-use crate::model::policy::Wanted;
+use crate::engine::policy::Wanted;
+use crate::measure::{Measure, given};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
 
 /// Bulirsch's sequence, which keeps the weights of the extrapolation small.
 const STAGES: [usize; 13] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128];

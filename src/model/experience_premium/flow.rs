@@ -6,11 +6,11 @@ use super::gain::Gain;
 use super::rules::Rules;
 use super::{Moves, Scheme};
 use crate::batch::Outcome;
-use crate::column::{Column, Grid};
+use crate::engine::policy::{ByDiscount, Ladder, Rises};
 use crate::kernel::fluid::Flow;
 use crate::law::Phases;
-use crate::linalg::{Device, Mat};
-use crate::model::policy::{ByDiscount, Ladder, Rises};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 
 /// The model with each constant replaced by an Erlang law.
 pub(super) struct Flows<'a> {

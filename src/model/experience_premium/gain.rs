@@ -7,11 +7,11 @@
 
 use super::rules::Review;
 use crate::batch::Outcome;
-use crate::column::{Column, Grid};
+use crate::engine::policy::Business;
 use crate::kernel::fluid::Flow;
 use crate::law::Phases;
-use crate::linalg::{Device, Fallible, Mat};
-use crate::model::policy::Business;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Fallible, Mat};
 
 pub(super) struct Gain {
     /// The laws of Z and of −Z where these are positive. Their masses and `loss` sum to 1.

@@ -16,14 +16,15 @@ use self::cuts::{Tails, can_count};
 use self::flow::Flows;
 use self::rules::{Form, Rules, RulesSpec};
 use self::walk::Walk;
-use super::continuous::tools::Engine;
-use super::measure::Measure;
-use super::policy::{self, ByDiscount, Ladder, Policy, Wanted};
-use super::{Estimate, Kind, Model};
+use super::{Kind, Model};
 use crate::batch::{Batch, Domain, Outcome};
-use crate::column::{Column, Grid};
+use crate::engine::policy::{self, ByDiscount, Ladder, Policy, Wanted};
+use crate::engine::transform::Engine;
 use crate::law;
-use crate::linalg::{Device, Mat};
+use crate::measure::Measure;
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: Kind =

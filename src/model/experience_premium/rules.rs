@@ -1,12 +1,11 @@
 //! When reviews come, and what gain they ask for.
 
-use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::{Column, Grid};
-use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
-use crate::model::policy::{Business, BusinessSpec};
-use crate::syntax::{Item, Number, Read};
-
 use super::WHO;
+use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::engine::policy::{Business, BusinessSpec};
+use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
+use crate::program::column::{Column, Grid};
+use crate::syntax::{Item, Number, Read};
 
 enum ReviewSpec {
     /// The time between reviews, by rate.

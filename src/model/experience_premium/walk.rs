@@ -9,11 +9,11 @@ use super::gain::Gain;
 use super::rules::Rules;
 use super::{Moves, Scheme};
 use crate::batch::{Batch, Outcome};
-use crate::column::{Column, Grid};
+use crate::engine::policy::{ByDiscount, Ladder};
 use crate::kernel::qbd;
 use crate::law::Phases;
-use crate::linalg::{Device, Mat};
-use crate::model::policy::{ByDiscount, Ladder};
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::{Device, Mat};
 
 /// The steps under one rate. The tables are rows.
 struct Steps {

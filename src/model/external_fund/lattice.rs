@@ -7,12 +7,13 @@
 use super::paths::{Bounds, Node};
 use super::rules::Rules;
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
-use crate::kernel::lattice::{Level, Problem, Sheet, Signal, State};
-use crate::law::DiscreteLaw;
-use crate::model::stepping::{
+use crate::engine::horizon::{
     AGES, Age, Case, Extent, FUNDS, Frame, LEVELS, Outline, Payoff, Process, Size, Sizes, Waits,
 };
+use crate::kernel::lattice::{Level, Sheet, Signal, State};
+use crate::law::DiscreteLaw;
+use crate::program::column::Column;
+use crate::program::lattice::Problem;
 
 /// The funds that share one sum over the far part of the spine.
 const SPINE_BLOCK: Level = 32;

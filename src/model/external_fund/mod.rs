@@ -5,17 +5,18 @@ mod lattice;
 mod paths;
 mod rules;
 
-use super::discrete::Kind as Quantity;
-use super::measure::{Measure, Offer};
-use super::stepping::{self, Sizes, Starts, Waits};
-use super::{Estimate, Kind, Model};
-use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::column::Column;
-use crate::expr::Expr;
-use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
-use crate::syntax::{Item, Number, Read};
 use lattice::Lattices;
 use rules::Rules;
+
+use super::{Kind, Model};
+use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::engine::horizon::{self, Sizes, Starts, Waits};
+use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
+use crate::measure::{Kind as Quantity, Measure, Offer};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::program::expr::Expr;
+use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: Kind =
     Kind { name: "external-fund", read, example: include_str!("../../../sweeps/external-fund.toml") };
@@ -80,7 +81,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         surplus: model.need("surplus")?.row_number()?,
         fund: model.number_or("fund", 0.0)?,
         premium: model.need("premium")?.number()?,
-        arrivals: stepping::read_renewal(&model.need("arrivals")?, "external-fund")?,
+        arrivals: horizon::read_renewal(&model.need("arrivals")?, "external-fund")?,
         claims: DiscreteSpec::read(&model.need("claims")?, Role::Claim)?,
         thresholds: [model.number_or("minimum_capital", 0.0)?, investment_threshold, dividend_threshold],
         deposit: model.number_or("deposit", 0.0)?,
@@ -169,6 +170,6 @@ impl Model for ExternalFund {
         let waits = Waits::new(&arrivals, claims.zero(), batch.systems());
         let lattices = Lattices::new(batch, rules, waits, claims.positive(), retained)?;
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        stepping::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
+        horizon::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
     }
 }

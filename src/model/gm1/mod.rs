@@ -2,13 +2,14 @@
 //!
 //! Block k is a premium of 1 less a claim of size k, so the chain is a [`Risk`].
 
-use super::discrete::{Kind, Lower, Measures, Method, Risk, Start, Stream, offers, rate_matrices};
-use super::measure::{Measure, Offer, Request, requests};
-use super::qbd::blocks::{self, MatrixMeasure};
-use super::{Estimate, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome, Plan};
-use crate::column::{Column, Grid};
+use crate::engine::blocks::{self, MatrixMeasure};
+use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, offers, rate_matrices};
 use crate::law::{DiscreteLaw, stationary};
+use crate::measure::{Kind, Measure, Offer, Request, requests};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =

@@ -1,14 +1,13 @@
 //! `qbd`: a bare quasi-birth-death process, given by its three blocks (Kim 2019, §1.3).
 
-pub(super) mod blocks;
-
-use self::blocks::MatrixMeasure;
-use super::measure::{Offer, requests};
-use super::{Estimate, Kind, Model};
+use super::{Kind, Model};
 use crate::batch::{Batch, Domain, MAX_ORDER, Outcome, Plan};
-use crate::column::{Column, Grid};
+use crate::engine::blocks::{self, MatrixMeasure};
 use crate::kernel::qbd::{self, Blocks};
-use crate::linalg::Mat;
+use crate::measure::{Offer, requests};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::Mat;
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: Kind = Kind { name: "qbd", read, example: include_str!("../../../sweeps/qbd.toml") };
@@ -138,14 +137,14 @@ impl Solved {
 
     /// Checks the row sums of `[down, local, up]`, and solves.
     pub fn new(batch: &Batch<'_>, [down, local, up]: &[Grid; 3], continuous: bool) -> Outcome<Self> {
-        let (slack, doubt) = blocks::slack(batch, local, &[down, up], continuous, "down + local + up")?;
+        let (slack, uncertainty) = blocks::slack(batch, local, &[down, up], continuous, "down + local + up")?;
         let device = batch.begin(Self::plan(local.rows()))?;
         let [down, local, up, slack] = [down, local, up, &slack].map(|grid| device.upload(grid));
         let mut blocks = Blocks { down, local, up, slack };
         let qbd::Solution { g, visits, error } = qbd::solve_to(&blocks, target(batch))?;
         // A faint killing has few correct digits, but shows only in a chain that lives long. So measure it.
-        let faint = doubt.is(|doubt| doubt > batch.tolerance() / 8.0);
-        let mut input_error = doubt;
+        let faint = uncertainty.is(|uncertainty| uncertainty > batch.tolerance() / 8.0);
+        let mut input_error = uncertainty;
         if faint.any(|faint| faint != 0.0) {
             let scale = if continuous { blocks.local.diagonal().abs() } else { device.scalar(1.0) };
             let killed = device.scalar(0.0).less(&blocks.slack);

@@ -7,11 +7,12 @@
 use super::counter::{Above, Below, Counter};
 use super::phases::{Arrivals, Chain};
 use crate::batch::Outcome;
-use crate::column::Column;
-use crate::kernel::lattice::{Kernel, Level, Problem, Sheet, Signal, State};
-use crate::model::stepping::{
+use crate::engine::horizon::{
     AGES, Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Size, Sizes,
 };
+use crate::kernel::lattice::{Kernel, Level, Sheet, Signal, State};
+use crate::program::column::Column;
+use crate::program::lattice::Problem;
 use crate::syntax::Formula;
 
 pub(super) struct Lattices<'a> {

@@ -4,17 +4,18 @@ mod counter;
 mod lattice;
 mod phases;
 
-use super::discrete::Kind as Quantity;
-use super::measure::{Measure, Offer};
-use super::stepping::{self, Sizes, Starts};
-use super::{Estimate, Kind, Model};
-use crate::batch::{Batch, Domain, Outcome};
-use crate::column::Column;
-use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
-use crate::syntax::{Item, Number, Read, Value};
 use counter::{Above, Below};
 use lattice::Lattices;
 use phases::Arrivals;
+
+use super::{Kind, Model};
+use crate::batch::{Batch, Domain, Outcome};
+use crate::engine::horizon::{self, Sizes, Starts};
+use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
+use crate::measure::{Kind as Quantity, Measure, Offer};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::syntax::{Item, Number, Read, Value};
 
 pub(super) const KIND: Kind = Kind { name: "threshold", read, example: include_str!("../../../sweeps/threshold.toml") };
 
@@ -66,7 +67,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     Ok(Box::new(Threshold {
         surplus: model.need("surplus")?.row_number()?,
         premium: model.need("premium")?.number()?,
-        arrivals: stepping::read_renewal(&model.need("arrivals")?, "threshold")?,
+        arrivals: horizon::read_renewal(&model.need("arrivals")?, "threshold")?,
         claims: DiscreteSpec::read(&model.need("claims")?, Role::Claim)?,
         threshold: model.need("threshold")?.number()?,
         dividend: read_dividend(&model.need("dividend")?)?,
@@ -118,6 +119,6 @@ impl Model for Threshold {
             penalties: self.measures.iter().map(|measure| measure.penalty.as_ref()).collect(),
         };
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        stepping::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
+        horizon::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
     }
 }

@@ -1,9 +1,9 @@
 //! The phases of the wait for a claim: those of its phase-type form if it has few, else its ages.
 
 use crate::batch::{Batch, Outcome};
-use crate::column::Column;
+use crate::engine::horizon::{Age, Waits};
 use crate::law::{DiscreteArrivals, Markov};
-use crate::model::stepping::{Age, Waits};
+use crate::program::column::Column;
 
 /// The largest phase-type form that is preferred to the ages of an unbounded wait.
 const MAX_ORDER: f64 = 24.0;

@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use crate::column::Column;
-use crate::expr::{Binary, Expr};
-use crate::linalg::Precision;
 use crate::output::Solver;
+use crate::program::column::Column;
+use crate::program::expr::{Binary, Expr};
+use crate::program::matrix::Precision;
 use crate::run::{Answers, Run};
 use crate::sweep::{Goal, Points};
 
@@ -64,10 +64,10 @@ impl Judged {
         let mut answers = run.evaluate(points);
         if run.precision() == Precision::F32 {
             // Values good enough to print may still be too coarse to choose between.
-            let doubtful = doubtful(goal, points, &answers, rivals);
-            if !doubtful.is_empty() {
-                let exact = run.evaluate_on(&points.select(&doubtful), None, run.tolerance);
-                doubtful.iter().enumerate().for_each(|(index, &point)| answers.copy(point, &exact, index));
+            let uncertain = uncertain(goal, points, &answers, rivals);
+            if !uncertain.is_empty() {
+                let exact = run.evaluate_on(&points.select(&uncertain), None, run.tolerance);
+                uncertain.iter().enumerate().for_each(|(index, &point)| answers.copy(point, &exact, index));
             }
         }
         Self { merits: merits(goal, points, &answers, |_, values| values), answers }
@@ -100,7 +100,7 @@ fn shortfall(constraint: &Expr, name: &dyn Fn(usize) -> Column) -> Column {
 }
 
 /// The candidates from a GPU that might win or lose if their measures were off by their errors.
-fn doubtful(goal: &Goal, points: &Points, answers: &Answers, rivals: usize) -> Vec<usize> {
+fn uncertain(goal: &Goal, points: &Points, answers: &Answers, rivals: usize) -> Vec<usize> {
     let measures = answers.values.len();
     let mut highest = merits(goal, points, answers, |_, values| values);
     let mut lowest = highest.clone();
@@ -118,13 +118,13 @@ fn doubtful(goal: &Goal, points: &Points, answers: &Answers, rivals: usize) -> V
                 Merit { shortfall: low.shortfall.max(merit.shortfall), objective: low.objective.min(merit.objective) };
         }
     }
-    let mut doubtful = Vec::new();
+    let mut uncertain = Vec::new();
     for start in (0..points.len).step_by(rivals) {
         let sure = lowest[start + best(&lowest[start..start + rivals])];
         let open: Vec<usize> = (start..start + rivals).filter(|&point| !sure.beats(highest[point])).collect();
         if open.len() > 1 || highest[open[0]].is_feasible() != sure.is_feasible() {
-            doubtful.extend(open.into_iter().filter(|&point| answers.solver[point] == Solver::Gpu));
+            uncertain.extend(open.into_iter().filter(|&point| answers.solver[point] == Solver::Gpu));
         }
     }
-    doubtful
+    uncertain
 }

@@ -6,14 +6,14 @@
 mod interval;
 mod merit;
 
+pub(super) use interval::scan_len;
+use merit::{Judged, Merit, first_of_ties};
+
 use super::layout::MAX_POINTS;
 use super::{Answers, Run};
 use crate::batch::shown;
 use crate::output::Status;
 use crate::sweep::{Field, Goal, Over, Points, Space};
-
-pub(super) use interval::scan_len;
-use merit::{Judged, Merit, first_of_ties};
 
 /// Moves each point to its optimum, and returns the measures there.
 pub(super) fn optimize(run: &Run<'_>, goal: &Goal, points: &mut Points) -> Answers {

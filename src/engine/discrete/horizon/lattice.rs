@@ -1,0 +1,215 @@
+//! One period of a [`Risk`] on the lattice of (level, phase).
+
+use std::cell::OnceCell;
+use std::collections::hash_map::{Entry, HashMap};
+
+use super::inversion::Inverter;
+use crate::batch::{Batch, Outcome};
+use crate::engine::discrete::risk::{Lower, Risk};
+use crate::engine::horizon::{
+    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Reading, Size, Sizes, require_room,
+};
+use crate::kernel::lattice::{Level, Sheet, Signal, State};
+use crate::law::DiscreteLaw;
+use crate::program::column::Column;
+use crate::program::lattice::Problem;
+use crate::syntax::Formula;
+
+/// A lattice with more levels than this takes minutes to settle.
+const FAR: f64 = 32768.0;
+
+pub(super) struct Lattices<'a> {
+    risk: &'a Risk,
+    /// By the streams' numbers for their laws.
+    laws: HashMap<usize, Sizes<'a>>,
+    /// For each phase, those that it may move to without a claim.
+    moves: Vec<Vec<usize>>,
+    penalties: Vec<Option<&'a Formula>>,
+    source: &'a dyn Lower,
+    until: Option<usize>,
+}
+
+/// A value for each moment of the dividends; a single one for other payoffs.
+type Layers = Vec<Signal>;
+
+impl<'a> Lattices<'a> {
+    pub fn new(
+        batch: &'a Batch<'a>,
+        source: &'a dyn Lower,
+        risk: &'a Risk,
+        until: Option<usize>,
+        penalties: Vec<Option<&'a Formula>>,
+    ) -> Outcome<Self> {
+        let laws = risk
+            .laws()
+            .into_iter()
+            .map(|stream| Ok((stream.law, Sizes::new(batch, stream.size)?)))
+            .collect::<Outcome<_>>()?;
+        let moves = |from| (0..risk.phases()).filter(|&to| risk.quiet[(from, to)].any(|p| p != 0.0)).collect();
+        Ok(Self { risk, laws, moves: (0..risk.phases()).map(moves).collect(), penalties, source, until })
+    }
+
+    fn gain(&self) -> Level {
+        self.risk.premiums.iter().copied().max().unwrap_or(0) as Level
+    }
+
+    /// The queries that no smaller lattice will settle, and that inversion does not serve.
+    fn without_shortcut(&self, batch: &Batch<'_>, queries: &[Query]) -> Vec<Query> {
+        let beyond = OnceCell::new();
+        let far_claims = |law: &DiscreteLaw| {
+            law.abscissa().is(|abscissa| abscissa == 0.0) * law.stop_loss_at(&FAR.into()).is(|x| x > batch.tolerance())
+        };
+        let reaches_far = |system: usize| {
+            let any = || self.risk.streams.iter().fold(Column::ZERO, |any, stream| any.max(&far_claims(&stream.size)));
+            beyond.get_or_init(any).at(system) > 0.0
+        };
+        let is_slow = |query: &&Query| {
+            query.horizon > FAR && (matches!(query.case.payoff, Payoff::AtLeast(_)) || reaches_far(query.case.system))
+        };
+        queries.iter().filter(is_slow).copied().collect()
+    }
+
+    /// The level above which the surplus pays dividends, and that at which the payoff ends. Only the lower counts.
+    fn ceilings(case: &Case) -> (Option<Level>, Option<Level>) {
+        match case.payoff {
+            Payoff::ExitAbove(exit) | Payoff::ExitBelow(exit) if case.barrier.is_none_or(|barrier| exit <= barrier) => {
+                (None, Some(exit))
+            }
+            _ => (case.barrier, None),
+        }
+    }
+
+    /// The layers of the value after the premium, by phase, from those after the claim.
+    fn period(&self, sheet: &mut Sheet, case: &Case, after: &[Layers], end: Level) -> Vec<Layers> {
+        let (risk, system, layers) = (self.risk, case.system, case.payoff.layers());
+        let mixed = |weights: &mut dyn Iterator<Item = (f64, &Layers)>| {
+            let add = |sums: Layers, (p, value): (f64, &Layers)| {
+                sums.into_iter().zip(value).map(|(sum, layer)| sum.plus(p, layer)).collect()
+            };
+            weights.fold(vec![Signal::default(); layers], add)
+        };
+        let (mut kernels, mut claims) = (HashMap::new(), Vec::new());
+        for stream in &risk.streams {
+            let kernel = kernels.entry(stream.law).or_insert_with(|| self.laws[&stream.law].kernel(sheet, system, end));
+            let landed = mixed(&mut risk.landings.row(stream.landing).iter().map(|p| p.at(system)).zip(after));
+            claims.push(landed.iter().map(|layer| sheet.convolve(kernel, layer, 0..end)).collect::<Layers>());
+        }
+        let phase = |(from, moves): (usize, &Vec<usize>)| {
+            let quiet = moves.iter().map(|&to| (risk.quiet[(from, to)].at(system), &after[to]));
+            mixed(&mut quiet.chain(risk.streams.iter().map(|stream| stream.from[from].at(system)).zip(&claims)))
+        };
+        self.moves.iter().enumerate().map(phase).collect()
+    }
+
+    /// The payoff from ruin in the next period, by phase and by the level at its start.
+    fn ruin(&self, sheet: &mut Sheet, case: &Case, top: Level) -> Outcome<Vec<Signal>> {
+        let (risk, mut tables) = (self.risk, HashMap::new());
+        // A period that starts at the barrier and pays early has nothing left of its premium.
+        let idle = Self::ceilings(case).0.filter(|&barrier| risk.early && barrier <= top);
+        let mut sources = vec![Signal::default(); risk.phases()];
+        for stream in &risk.streams {
+            for (phase, from) in
+                stream.from.iter().map(|from| from.at(case.system)).enumerate().filter(|&(_, from)| from > 0.0)
+            {
+                let earning = (risk.premiums[phase] as Level, 0..idle.unwrap_or(top + 1));
+                for (ahead, levels) in [earning].into_iter().chain(idle.map(|barrier| (0, barrier..barrier + 1))) {
+                    if let Entry::Vacant(entry) = tables.entry((stream.law, ahead)) {
+                        let meeting = Meeting { penalties: &self.penalties, ahead, shift: risk.shift as Level };
+                        entry.insert(
+                            sheet.table(0, &self.laws[&stream.law].ruin(case, top as usize + 1, meeting)?).once(),
+                        );
+                    }
+                    sources[phase].add(from, &tables[&(stream.law, ahead)], 0, levels);
+                }
+            }
+        }
+        Ok(sources)
+    }
+}
+
+impl Process for Lattices<'_> {
+    fn outline(&self, case: &Case) -> Outline {
+        let gain = self.gain() as f64;
+        let paying = match case.payoff {
+            Payoff::Dividends(_) => case.barrier.map_or(0.0..0.0, |barrier| barrier as f64 + 1.0..f64::INFINITY),
+            Payoff::AtLeast(level) | Payoff::ExitAbove(level)
+                if case.barrier.is_some_and(|barrier| level > barrier) =>
+            {
+                0.0..0.0
+            }
+            Payoff::AtLeast(level) | Payoff::ExitAbove(level) => level as f64..f64::INFINITY,
+            _ => self
+                .laws
+                .values()
+                .map(|law| law.ruinous(case, gain))
+                .reduce(|a, b| a.start..a.end.max(b.end))
+                .unwrap_or(0.0..0.0),
+        };
+        Outline { gain, paying, doomed: false, error: self.risk.error.at(case.system) }
+    }
+
+    fn reach(&self, case: &Case, start: Level, periods: f64) -> Extent {
+        let (barrier, exit) = Self::ceilings(case);
+        let bound = barrier.or(exit.map(|exit| exit - 1)).map_or(f64::INFINITY, |bound| bound as f64);
+        [bound.min(start as f64 + if self.gain() == 0 { 0.0 } else { self.gain() as f64 * periods }), 0.0, 0.0]
+    }
+
+    fn size(&self, case: &Case, extent: Extent, spectral: bool) -> Size {
+        let (levels, layers) = (extent[LEVELS] + self.gain() as f64 + 16.0, case.payoff.layers() as f64);
+        let (phases, streams) = (self.risk.phases() as f64, &self.risk.streams);
+        let claims: f64 = streams.iter().map(|stream| self.laws[&stream.law].cost(case.system, levels, spectral)).sum();
+        let moves = (0..self.risk.phases()).flat_map(|from| self.moves[from].iter().map(move |&to| (from, to)));
+        let terms = 3.0 * phases + moves.filter(|&at| self.risk.quiet[at].at(case.system) != 0.0).count() as f64;
+        Size {
+            entries: levels * layers * (3.0 * phases + 12.0 * streams.len() as f64 + 4.0),
+            work: layers * (claims + 10.0 * terms * levels),
+        }
+    }
+
+    fn lower(&self, case: &Case, frame: &Frame) -> Outcome<Problem> {
+        let (risk, top, layers) = (self.risk, frame.top(), case.payoff.layers());
+        let (mut sheet, end) = (frame.sheet(self.gain()), top + self.gain() + 1);
+        let states: Vec<Vec<State>> =
+            (0..risk.phases()).map(|_| (0..layers).map(|_| sheet.state(0..top + 1)).collect()).collect();
+        let (barrier, exit) = Self::ceilings(case);
+        let payout = barrier
+            .filter(|&barrier| barrier <= top)
+            .map(|barrier| Payout::new(&mut sheet, case.payoff, barrier, end, None));
+        let mut after: Vec<Layers> = states.iter().map(|layers| layers.iter().map(State::now).collect()).collect();
+        for (value, states) in after.iter_mut().zip(&states) {
+            match (case.payoff, exit) {
+                (Payoff::AtLeast(level), _) => sheet.fill(&states[0], level..Level::MAX),
+                (Payoff::ExitAbove(_), Some(exit)) => value[0].add(1.0, &Signal::ones(exit..end).once(), 0, exit..end),
+                _ => {}
+            }
+            if let Some(payout) = payout.as_ref().filter(|_| !risk.early) {
+                *value = payout.apply(&mut sheet, value, 1.0);
+            }
+        }
+        let (values, ruin) = (self.period(&mut sheet, case, &after, end), self.ruin(&mut sheet, case, top)?);
+        for (phase, value) in values.iter().enumerate() {
+            let mut value: Layers =
+                value.iter().enumerate().map(|(layer, value)| value.scaled(case.discount_of(layer))).collect();
+            if let Some(payout) = payout.as_ref().filter(|_| risk.early) {
+                value = payout.apply(&mut sheet, &value, 1.0);
+            }
+            for (state, value) in states[phase].iter().zip(value) {
+                sheet.advance(state, &value.shifted(risk.premiums[phase] as Level).plus(case.discount(), &ruin[phase]));
+            }
+        }
+        let starting = risk.initial.row(0).iter().zip(&states);
+        let probe =
+            starting.fold(Signal::default(), |sum, (p, states)| sum.plus(p.at(case.system), &states[layers - 1].now()));
+        Ok(sheet.finish(&probe, &frame.starts, frame.steps()))
+    }
+
+    fn has_met(&self, case: &Case) -> bool {
+        self.laws.values().any(|law| law.has_met(case))
+    }
+
+    fn read(&self, batch: &Batch<'_>, queries: &[Query]) -> Outcome<Vec<Reading>> {
+        let Self { source, until, ref penalties, .. } = *self;
+        require_room(batch, self, &self.without_shortcut(batch, queries))?;
+        Inverter { batch, lattices: self, source, until, method: self.risk.method, penalties }.or_step(queries)
+    }
+}

@@ -1,0 +1,22 @@
+//! Risk processes in discrete time with Markovian arrivals, which `discrete`, `delayed-claims` and `gm1` lower to.
+
+mod barrier;
+mod classes;
+mod horizon;
+mod lundberg;
+mod measures;
+mod penalty;
+mod planner;
+mod quantile;
+mod risk;
+mod ruin;
+mod series;
+mod sources;
+mod transform;
+mod ultimate;
+mod upload;
+
+pub(crate) use measures::{Measures, offers, rate_matrices};
+pub(crate) use penalty::{Expectation, Penalty};
+pub(crate) use planner::Method;
+pub(crate) use risk::{Lower, Risk, Start, Stream};

@@ -1,0 +1,217 @@
+//! The measures over an infinite horizon, from the transforms of a risk process.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use super::planner::NEGLIGIBLE;
+use super::risk::Risk;
+use super::transform::{Discount, Payoff, Solver, Transform};
+use crate::batch::{Batch, Domain, Outcome};
+use crate::measure::{Kind, Measure, given};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+
+/// The highest moment of the dividends.
+const MAX_MOMENT: f64 = 64.0;
+
+/// A risk process on a batch, with the solves that its measures share.
+pub(super) struct Ultimate<'a> {
+    pub batch: &'a Batch<'a>,
+    pub risk: &'a Risk,
+    solvers: RefCell<Vec<Rc<Solver<'a>>>>,
+    probability: OnceCell<Estimate>,
+}
+
+/// The probability of ruin at any time.
+pub(super) fn probability(batch: &Batch<'_>, risk: &Risk) -> Outcome<Estimate> {
+    Ultimate::new(batch, risk).probability()
+}
+
+impl Transform {
+    pub fn estimate(self) -> Estimate {
+        // A 0 is not vouched for, since a device in f32 may have lost the value to underflow.
+        let relative = |value: f64, error: f64| match value {
+            _ if value.is_infinite() => error,
+            0.0 if error <= NEGLIGIBLE => f64::EPSILON,
+            _ => (error + NEGLIGIBLE) / value.abs(),
+        };
+        Estimate { error: self.re.zip(&self.error, relative), value: self.re }
+    }
+
+    fn probability(self) -> Estimate {
+        let Estimate { value, error } = self.estimate();
+        Estimate { value: value.map(|value| value.clamp(0.0, 1.0)), error }
+    }
+}
+
+/// `chosen` where `mask` is not 0, else `other`.
+fn choose(mask: &Column, chosen: &Estimate, other: &Estimate) -> Estimate {
+    Estimate { value: mask.select(&chosen.value, &other.value), error: mask.select(&chosen.error, &other.error) }
+}
+
+impl<'a> Ultimate<'a> {
+    pub fn new(batch: &'a Batch<'a>, risk: &'a Risk) -> Self {
+        Self { batch, risk, solvers: RefCell::default(), probability: OnceCell::new() }
+    }
+
+    pub fn solver(&self, discount: &Column) -> Rc<Solver<'a>> {
+        let mut solvers = self.solvers.borrow_mut();
+        if let Some(known) = solvers.iter().find(|known| (&known.discount.re - discount).all(|gap| gap == 0.0)) {
+            return known.clone();
+        }
+        solvers.push(Rc::new(Solver::new(self.batch, self.risk, Discount::real(discount.clone()))));
+        solvers[solvers.len() - 1].clone()
+    }
+
+    fn discounted(&self, measure: &Measure<Kind>) -> Outcome<Rc<Solver<'a>>> {
+        Ok(self.solver(&self.batch.value(&measure.discount, Domain::Probability)?))
+    }
+
+    fn certain(&self) -> Outcome<Column> {
+        Ok(self.risk.classes(self.batch)?.certain(self.risk.barrier.is_some()))
+    }
+
+    pub fn probability(&self) -> Outcome<Estimate> {
+        if let Some(known) = self.probability.get() {
+            return Ok(known.clone());
+        }
+        let (certain, solver) = (self.certain()?, self.solver(&Column::ONE));
+        let found = if certain.all(|certain| certain != 0.0) {
+            Estimate::exact(1.0)
+        } else {
+            // The QBD is quick enough to solve the certain rows too, and that keeps the batch whole.
+            if solver.qbd_order()?.is_none() {
+                self.batch.uniform(&certain)?;
+            }
+            choose(&certain, &Estimate::exact(1.0), &solver.ruin(&Payoff::One)?.probability())
+        };
+        Ok(self.probability.get_or_init(|| found).clone())
+    }
+
+    /// For what is conditional on ruin: whether ruin is so rare that only rescaled results keep
+    /// their digits. `payoff` is what will be asked for; none if rescaling is of no use to it.
+    fn needs_rescaling(&self, name: &str, payoff: Option<&Payoff<'_>>) -> Outcome<bool> {
+        let (ruin, solver) = (self.probability()?.value, self.solver(&Column::ONE));
+        if payoff.map_or(Ok(false), |payoff| solver.has_closed_form(payoff))? {
+            return self.batch.branch(&ruin, |ruin| ruin < solver.tiny().powf(0.4));
+        }
+        if self.risk.classes(self.batch)?.closed.iter().all(|class| !class.falls) {
+            self.require_ruin(name, &ruin)?;
+        }
+        let why = |_| format!("{name} is conditional on ruin, whose probability is below {:e}", solver.tiny());
+        self.batch.fail_unless(&ruin, |ruin| ruin >= solver.tiny(), why)?;
+        Ok(false)
+    }
+
+    fn require_ruin(&self, name: &str, ruin: &Column) -> Outcome<()> {
+        self.batch.require(ruin, |ruin| ruin > 0.0, |_| format!("{name} is conditional on ruin, which cannot happen"))
+    }
+
+    /// An undiscounted solver for `payoff`, and what its results must be divided by to condition on ruin.
+    pub fn given_ruin(&self, name: &str, payoff: &Payoff<'_>) -> Outcome<(Rc<Solver<'a>>, Estimate)> {
+        if !self.needs_rescaling(name, Some(payoff))? {
+            return Ok((self.solver(&Column::ONE), self.probability()?));
+        }
+        let mut solver = Solver::new(self.batch, self.risk, Discount::real(Column::ONE));
+        solver.rescaled = true;
+        let ruin = solver.ruin(&Payoff::One)?.estimate();
+        self.require_ruin(name, &ruin.value)?;
+        Ok((Rc::new(solver), ruin))
+    }
+
+    /// Also `ruin_pmf`, whose penalty is an indicator.
+    pub fn gerber_shiu(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
+        let (batch, mut solver) = (self.batch, self.discounted(measure)?);
+        let [before, deficit] = [&measure.before, &measure.deficit].map(|key| given(batch, key, Domain::Whole(0)));
+        let payoff = match (&measure.penalty, before?, deficit?) {
+            (Some(formula), ..) => Payoff::Penalty(formula),
+            (None, None, None) => Payoff::One,
+            (None, before, deficit) => Payoff::Point { before, deficit },
+        };
+        let plain = matches!(payoff, Payoff::One);
+        let undiscounted =
+            (plain || measure.given_ruin) && batch.branch(&solver.discount.re, |factor| factor == 1.0)?;
+        let mut ruin = Estimate::exact(1.0);
+        match (measure.given_ruin, undiscounted) {
+            (false, true) => return self.probability(),
+            (false, false) => {}
+            (true, true) => (solver, ruin) = self.given_ruin(&measure.name, &payoff)?,
+            (true, false) => {
+                self.needs_rescaling(&measure.name, None)?;
+                ruin = self.probability()?;
+            }
+        }
+        if plain && undiscounted {
+            return Ok(Estimate::exact(1.0));
+        }
+        let found = solver.ruin(&payoff)?;
+        let (re, error) = (found.re / &ruin.value, found.error / &ruin.value);
+        // A value lost to underflow is no longer negligible once it is divided by a rare ruin.
+        let lost = ruin.value.map(|ruin| if ruin < 1e-100 { NEGLIGIBLE / ruin } else { 0.0 });
+        let error = re.is(f64::is_finite).select(&(error + lost + re.abs() * &ruin.error), &Column::ZERO);
+        let found = Transform { re, error, im: found.im };
+        let Some(formula) = &measure.penalty else { return Ok(found.probability()) };
+        let key = &formula.key;
+        batch.require(
+            &found.re,
+            |value| !value.is_nan(),
+            |_| format!("{key} is undefined at some outcomes of ruin"),
+        )?;
+        let why = |_| format!("the mean of {key} has not settled, and may not exist");
+        batch.fail_unless(&found.error, f64::is_finite, why)?;
+        Ok(found.estimate())
+    }
+
+    pub fn mean_time(&self, name: &str) -> Outcome<Estimate> {
+        let (batch, risk, classes) = (self.batch, self.risk, self.risk.classes(self.batch)?);
+        if risk.barrier.is_some() && batch.branch(&self.certain()?, |certain| certain != 0.0)? {
+            return Ok(self.solver(&Column::ONE).lifetime()?.estimate());
+        }
+        if risk.barrier.is_none() && batch.branch(&self.takes_for_ever()?, |infinite| infinite != 0.0)? {
+            return Ok(Estimate::exact(f64::INFINITY));
+        }
+        let mut solver = Solver::new(batch, risk, Discount::slope());
+        solver.rescaled = self.needs_rescaling(name, Some(&Payoff::One))?;
+        let found = solver.ruin(&Payoff::One)?;
+        self.require_ruin(name, &found.re)?;
+        // The slope takes the error of the drift, and what was cut off counts with its distance.
+        let thin = classes.condition() * (&classes.rounding + 32.0 * solver.epsilon());
+        let weight = if solver.qbd_order()?.is_some() { 2.0 } else { 16.0 };
+        Ok(Estimate { error: weight * found.error / &found.re + thin, value: found.im / found.re })
+    }
+
+    /// 1 where ruin, when it comes, takes infinitely long on average: at zero drift, and with a
+    /// loading but claims of infinite variance.
+    fn takes_for_ever(&self) -> Outcome<Column> {
+        let mut infinite = Column::ZERO;
+        for class in self.risk.classes(self.batch)?.closed.iter().filter(|class| class.falls && !class.killed) {
+            infinite = infinite.max(&class.drift.is(|drift| drift == 0.0));
+            for stream in &self.risk.streams {
+                let used: Column = class.phases.iter().map(|&i| &stream.from[i]).sum();
+                let wild = stream.size.tail_index().is(|index| index <= 2.0);
+                infinite = infinite.max(&(used * wild * class.lasting()).is(|share| share > 0.0));
+            }
+        }
+        Ok(infinite)
+    }
+
+    pub fn dividends(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
+        let (solver, moment) = (self.discounted(measure)?, self.batch.value(&measure.moment, Domain::Whole(1))?);
+        let why = |row| format!("{} is {} but must be at most {MAX_MOMENT}", measure.moment.key, moment.at(row));
+        self.batch.require(&moment, |moment| moment <= MAX_MOMENT, why)?;
+        if self.risk.barrier.is_none() {
+            return Ok(Estimate::exact(0.0));
+        }
+        Ok(solver.dividends(self.batch.uniform(&moment)? as usize)?.estimate())
+    }
+
+    pub fn exit(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
+        let level = given(self.batch, &measure.level, Domain::Whole(0))?.expect("an exit needs its level");
+        let (level, above) = ((level - self.risk.shift as f64).max(&Column::ZERO), measure.kind == Kind::ExitAbove);
+        let found = self.discounted(measure)?.exit(&level, above)?.probability();
+        let there = (&self.risk.surplus - &level).is(|gap| gap >= 0.0);
+        let found = choose(&there, &Estimate::exact(f64::from(above)), &found);
+        let barred = self.risk.barrier.as_ref().map_or(Column::ZERO, |barrier| (&level - barrier).is(|gap| gap > 0.0));
+        Ok(if above { choose(&barred, &Estimate::exact(0.0), &found) } else { found })
+    }
+}

@@ -1,0 +1,235 @@
+//! E[payoff; ruin in the next period] by level and phase: what the kernels sum over the walk's visits.
+
+use super::penalty::{Expectation, Penalty, flatten, points};
+use super::risk::{Risk, Stream};
+use super::series::{Sums, Tail};
+use super::transform::Payoff;
+use super::upload::Uploader;
+use crate::batch::{Batch, Outcome};
+use crate::kernel::ladder::Series;
+use crate::program::column::{Column, Grid};
+use crate::program::matrix::Mat;
+
+/// What a table must cover.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub levels: usize,
+    /// Whether the total over the higher levels is wanted too, and its first moment.
+    pub beyond: bool,
+    pub moment: bool,
+    /// Each further attempt sums more terms of a penalty.
+    pub attempt: u32,
+}
+
+/// The table for one law and one premium.
+#[derive(Clone)]
+struct Part {
+    /// The probability of a claim with this law, by phase.
+    from: Vec<Column>,
+    premium: usize,
+    /// By level, with the systems fastest if they differ.
+    terms: Vec<f64>,
+    beyond: Column,
+    moment: Column,
+}
+
+#[derive(Clone)]
+pub(super) struct Source {
+    levels: usize,
+    parts: Vec<Part>,
+}
+
+/// What a source stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Value,
+    /// The absolute value, where that differs.
+    Size,
+    /// The absolute error.
+    Uncertainty,
+    /// 1 where the value is ∞, where it is −∞, and where its error is not known. NaN counts as both infinities.
+    Above,
+    Below,
+    Unsure,
+}
+
+impl Role {
+    fn of(self, value: f64, uncertainty: f64) -> f64 {
+        match self {
+            Self::Above => f64::from(value == f64::INFINITY || value.is_nan()),
+            Self::Below => f64::from(value == f64::NEG_INFINITY || value.is_nan()),
+            _ if !value.is_finite() => 0.0,
+            Self::Value => value,
+            Self::Size => value.abs(),
+            Self::Uncertainty if uncertainty.is_finite() => uncertainty,
+            Self::Uncertainty => 0.0,
+            Self::Unsure => f64::from(!uncertainty.is_finite()),
+        }
+    }
+}
+
+/// Each law with each premium that its claims can come with.
+fn pairs(risk: &Risk) -> Vec<(Stream, usize)> {
+    let with_premiums = |law: Stream| {
+        let used = law.from.iter().zip(&risk.premiums).filter(|(from, _)| from.any(|from| from != 0.0));
+        let mut premiums: Vec<usize> = used.map(|(_, &premium)| premium).chain(risk.early.then_some(0)).collect();
+        premiums.sort_unstable();
+        premiums.dedup();
+        premiums.into_iter().map(move |premium| (law.clone(), premium))
+    };
+    risk.laws().into_iter().flat_map(with_premiums).collect()
+}
+
+/// The sources of a payoff whose columns run over the systems: its value first, and then any that qualify it.
+pub(super) fn sources(
+    batch: &Batch<'_>,
+    risk: &Risk,
+    payoff: &Payoff<'_>,
+    extent: Extent,
+) -> Outcome<Vec<(Role, Source)>> {
+    let Payoff::Penalty(formula) = payoff else {
+        return Ok(vec![(Role::Value, Source::plain(risk, payoff, extent))]);
+    };
+    let (penalty, levels) = (Penalty { batch, formula, shift: risk.shift }, extent.levels);
+    let mut found = Vec::new();
+    for (law, premium) in pairs(risk) {
+        let expectation = Expectation::new(penalty, &law.size, premium, extent.attempt)?;
+        let sums = expectation.on_levels(levels)?;
+        let beyond = if extent.beyond { expectation.beyond(levels, &sums) } else { Sums::zeros(expectation.width) };
+        found.push((law.from, premium, sums, beyond));
+    }
+    let source = |role: Role| {
+        let part = |(from, premium, sums, beyond): &(Vec<Column>, usize, Sums, Sums)| {
+            let pick = |sums: &Sums| {
+                sums.values.iter().zip(&sums.uncertainties).map(|(&v, &d)| role.of(v, d)).collect::<Vec<_>>()
+            };
+            let (terms, mut rest) = (pick(sums), pick(beyond));
+            if matches!(role, Role::Value | Role::Size) {
+                let last = &terms[terms.len() - rest.len()..];
+                (0..rest.len())
+                    .filter(|&s| !beyond.values[s].is_finite())
+                    .for_each(|s| rest[s] = stand_in(last[s], levels));
+            }
+            Part {
+                from: from.clone(),
+                premium: *premium,
+                terms,
+                beyond: rest.into_iter().collect(),
+                moment: Column::ZERO,
+            }
+        };
+        (role, Source { levels, parts: found.iter().map(part).collect() })
+    };
+    let mut sources = vec![source(Role::Value)];
+    if sources[0].1.any(|value| value < 0.0) {
+        sources.push(source(Role::Size));
+    }
+    let others = [Role::Uncertainty, Role::Above, Role::Below, Role::Unsure].map(source);
+    sources.extend(others.into_iter().filter(|(_, source)| source.any(|value| value != 0.0)));
+    Ok(sources)
+}
+
+/// For a total that diverges. Where visits die out it only sizes the error; elsewhere the result is infinite.
+fn stand_in(last_term: f64, levels: usize) -> f64 {
+    4.0 * levels as f64 * last_term
+}
+
+impl Source {
+    /// For any payoff but a penalty.
+    pub fn plain(risk: &Risk, payoff: &Payoff<'_>, extent: Extent) -> Self {
+        let part = |(law, premium): (Stream, usize)| Part::plain(&law, premium, risk.shift as f64, payoff, extent);
+        Self { levels: extent.levels, parts: pairs(risk).into_iter().map(part).collect() }
+    }
+
+    fn any(&self, test: impl Fn(f64) -> bool) -> bool {
+        self.parts.iter().any(|part| part.terms.iter().any(|&term| test(term)) || part.beyond.any(&test))
+    }
+
+    /// The parts that these premiums use, each with its probabilities as a row.
+    fn used(&self, premiums: &[usize]) -> impl Iterator<Item = (&Part, Grid)> {
+        self.parts.iter().map(move |part| {
+            let from = |_, i: usize| if premiums[i] == part.premium { part.from[i].clone() } else { Column::ZERO };
+            (part, Grid::from_fn(1, premiums.len(), from))
+        })
+    }
+
+    /// A row for each source, with so many levels side by side; discounted by one period.
+    pub fn terms(sources: &[Self], uploader: &Uploader<'_>, premiums: &[usize], levels: usize) -> Mat {
+        let (device, m) = (&uploader.device, premiums.len());
+        let terms = device.zeros(sources.len(), levels * m);
+        for (row, source) in sources.iter().enumerate() {
+            for (part, from) in source.used(premiums) {
+                let table = device.upload_flat(source.levels, 1, &part.terms, part.terms.len() / source.levels);
+                let out = terms.block(row..row + 1, 0..source.levels * m).reshape(source.levels, m);
+                out.add_product(&table, &device.upload(&from));
+            }
+        }
+        uploader.discounted(&terms)
+    }
+
+    /// The same with their totals over the higher levels.
+    pub fn series(sources: &[Self], uploader: &Uploader<'_>, lasting: Mat, extent: Extent) -> Series {
+        let premiums = &uploader.risk.premiums;
+        let totals = |total: fn(&Part) -> &Column| {
+            let mut totals = Grid::zeros(sources.len(), premiums.len());
+            for (row, source) in sources.iter().enumerate() {
+                source.used(premiums).for_each(|(part, from)| totals.add_block(row, 0, &from.scaled(total(part))));
+            }
+            uploader.discounted(&uploader.device.upload(&totals))
+        };
+        let (terms, beyond) = (Self::terms(sources, uploader, premiums, extent.levels), totals(|part| &part.beyond));
+        Series { terms, beyond, moment: extent.moment.then(|| totals(|part| &part.moment)), lasting }
+    }
+}
+
+impl Part {
+    fn plain(stream: &Stream, premium: usize, shift: f64, payoff: &Payoff<'_>, extent: Extent) -> Self {
+        let (law, levels, ahead) = (&stream.size, extent.levels, premium as f64);
+        let (own_width, end) = (law.tail_at(&Column::ONE).len(), levels as f64 + ahead);
+        // A function of the law on each level, at `offset` past what the claim meets there.
+        let along = |offset: &Column, value: &dyn Fn(&Column) -> Column| {
+            let width = own_width.max(offset.len());
+            value(&(points(levels, width, |level| level + ahead) + offset)).values().to_vec()
+        };
+        let (mut beyond, mut moment) = (Column::ZERO, Column::ZERO);
+        let terms = match payoff {
+            Payoff::Point { before: Some(before), deficit } => {
+                let level = before - shift;
+                let mass = match deficit {
+                    Some(deficit) => law.pmf_at(&(&level + ahead + deficit + shift)) * deficit.is(|d| d + shift > 0.0),
+                    None => law.tail_at(&(&level + ahead)),
+                };
+                let width = mass.len().max(level.len());
+                let here = points(levels, width, |level| level).zip(&level, |x, level| f64::from(x == level));
+                (here * mass).values().to_vec()
+            }
+            Payoff::Point { before: None, deficit: Some(deficit) } => {
+                let (overshoot, possible) = (deficit + shift, deficit.is(|deficit| deficit + shift > 0.0));
+                beyond = law.tail_at(&(&overshoot + (end - 1.0))) * &possible;
+                along(&overshoot, &|sizes| law.pmf_at(sizes) * &possible)
+            }
+            Payoff::Beyond(deficit) => {
+                if extent.beyond {
+                    beyond = law.stop_loss_at(&(deficit + (end + shift)));
+                }
+                along(&(deficit + shift), &|sizes| law.tail_at(sizes))
+            }
+            _ => {
+                let tables = law.tables(levels + premium + 1);
+                beyond = tables.stop_loss[levels + premium].clone();
+                if extent.moment {
+                    let tail = Tail::Smooth { limit: 1e22, power_law: vec![true] };
+                    let terms = |size: f64| flatten(&[law.stop_loss_at(&size.into())], own_width);
+                    let sums = Sums::of(own_width, end, 0, 0, &tail, &terms);
+                    moment = sums.values.iter().map(|&sum| if sum.is_finite() { sum } else { 0.0 }).collect();
+                }
+                flatten(&tables.tail[premium..premium + levels], own_width)
+            }
+        };
+        let last = &terms[terms.len() - terms.len() / levels..];
+        let total =
+            |s: usize| Some(beyond.at(s)).filter(|total| total.is_finite()).unwrap_or(stand_in(last[s], levels));
+        let beyond = Column::from_fn(last.len(), total);
+        Self { from: stream.from.clone(), premium, terms, beyond, moment }
+    }
+}

@@ -1,0 +1,5 @@
+//! Continuous time with claims or waits that are not of phase type.
+
+pub(crate) mod claims;
+mod renewal;
+pub(crate) mod waits;

@@ -1,0 +1,345 @@
+//! From measures to queries, and from their readings back to estimates.
+
+use super::penalty::allowance;
+use super::quantile::{Bracket, Pace, Verdict};
+use super::{Case, FUNDS, LEVELS, Payoff, Process, Query, Reading, Share, Tally};
+use crate::batch::{Batch, Domain, Outcome};
+use crate::kernel::lattice::Level;
+use crate::measure::{Kind as Quantity, Measure, given};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+
+/// The highest moment of the dividends. Each takes rows of its own.
+const MAX_MOMENT: f64 = 32.0;
+
+/// Where a batch's rows start.
+pub(crate) struct Starts<'a> {
+    pub level: Column,
+    /// The dividend at time 0.
+    pub excess: Column,
+    pub barrier: Option<Column>,
+    /// The surplus at level 0.
+    pub shift: f64,
+    /// The probability of ruin at any time, for a model that has it without stepping.
+    pub ultimate: Option<&'a dyn Fn() -> Outcome<Estimate>>,
+}
+
+/// One estimate for each measure. All of them are read in the same passes.
+pub(crate) fn estimates(
+    batch: &Batch<'_>,
+    process: &impl Process,
+    starts: &Starts<'_>,
+    measures: &[&Measure<Quantity>],
+) -> Outcome<Vec<Estimate>> {
+    let ask = |(place, &measure)| Asked::new(batch, starts, place, measure);
+    let asked: Vec<Asked<'_>> = measures.iter().enumerate().map(ask).collect::<Outcome<_>>()?;
+    let (mut queries, mut ends) = (Vec::new(), vec![0]);
+    for each in &asked {
+        for row in 0..batch.rows() {
+            each.queries(row, &mut queries);
+            ends.push(queries.len());
+        }
+        each.require_an_end(process)?;
+    }
+    let readings = process.read(batch, &queries)?;
+    let mut rows = ends.windows(2).map(|ends| &readings[ends[0]..ends[1]]);
+    asked.iter().map(|each| each.estimate(process, &rows.by_ref().take(batch.rows()).collect::<Vec<_>>())).collect()
+}
+
+/// A measure with its options checked.
+struct Asked<'a> {
+    batch: &'a Batch<'a>,
+    starts: &'a Starts<'a>,
+    place: usize,
+    name: &'a str,
+    quantity: Quantity,
+    has_penalty: bool,
+    given_ruin: bool,
+    horizon: Column,
+    discount: Column,
+    moment: Column,
+    time: Option<Column>,
+    before: Option<Column>,
+    deficit: Option<Column>,
+    /// `level` or `at_least`.
+    mark: Column,
+}
+
+impl<'a> Asked<'a> {
+    fn new(
+        batch: &'a Batch<'a>,
+        starts: &'a Starts<'a>,
+        place: usize,
+        measure: &'a Measure<Quantity>,
+    ) -> Outcome<Self> {
+        let quantity = measure.kind;
+        let (whole, horizon) = (Domain::Whole(0), batch.value(&measure.horizon, Domain::WholeOrInf(0))?);
+        let mark = match quantity {
+            Quantity::DeficitQuantile | Quantity::RuinTimeQuantile => {
+                given(batch, &measure.level, Domain::Probability)?
+            }
+            Quantity::SurplusTail => given(batch, &measure.at_least, Domain::Whole(i32::MIN))?,
+            _ => given(batch, &measure.level, whole)?,
+        };
+        if let (Quantity::DeficitQuantile | Quantity::RuinTimeQuantile, Some(level), Some(key)) =
+            (quantity, &mark, &measure.level)
+        {
+            batch.require(level, |level| level < 1.0, |_| format!("{} is 1 but must be below 1", key.key))?;
+        }
+        let moment = batch.value(&measure.moment, Domain::Whole(1))?;
+        let why = |row| format!("{} is {} but must be at most {MAX_MOMENT}", measure.moment.key, moment.at(row));
+        batch.require(&moment, |moment| moment <= MAX_MOMENT, why)?;
+        Ok(Self {
+            batch,
+            starts,
+            place,
+            name: &measure.name,
+            quantity,
+            has_penalty: measure.penalty.is_some(),
+            given_ruin: measure.given_ruin,
+            horizon,
+            discount: batch.value(&measure.discount, Domain::Probability)?,
+            moment,
+            time: given(batch, &measure.time, whole)?,
+            before: given(batch, &measure.before, whole)?,
+            deficit: given(batch, &measure.deficit, whole)?,
+            mark: mark.unwrap_or(Column::ZERO),
+        })
+    }
+
+    /// The sum of a payoff up to the row's horizon.
+    fn query(&self, row: usize, payoff: Payoff, discount: f64) -> Query {
+        let barrier = self.starts.barrier.as_ref().map(|barrier| barrier.at(row) as Level);
+        let case = Case { system: row % self.batch.systems(), payoff, barrier, discount_bits: discount.to_bits() };
+        Query { case, start: self.starts.level.at(row) as Level, tally: Tally::Sum, horizon: self.horizon.at(row) }
+    }
+
+    fn level_of(&self, surplus: &Column, row: usize) -> Level {
+        (surplus.at(row) - self.starts.shift) as Level
+    }
+
+    /// Adds a row's first queries. The last is the probability of ruin, if that is needed.
+    fn queries(&self, row: usize, queries: &mut Vec<Query>) {
+        let query = |payoff| self.query(row, payoff, self.discount.at(row));
+        let at = |time: &Column, query: Query| Query { tally: Tally::Last, horizon: time.at(row), ..query };
+        let (ruin, mark) = (self.query(row, Payoff::Ruin, 1.0), self.level_of(&self.mark, row));
+        match self.quantity {
+            Quantity::GerberShiu if self.has_penalty => queries.push(query(Payoff::Penalty(self.place, Share::Gain))),
+            Quantity::RuinProbability | Quantity::GerberShiu => queries.push(query(Payoff::Ruin)),
+            Quantity::RuinPmf => {
+                let before = self.before.as_ref().map(|before| self.level_of(before, row));
+                let deficit = self.deficit.as_ref().map(|deficit| deficit.at(row) as Level);
+                let whole =
+                    query(if before.or(deficit).is_some() { Payoff::Point { before, deficit } } else { Payoff::Ruin });
+                match &self.time {
+                    Some(time) => queries.extend((time.at(row) <= whole.horizon).then(|| at(time, whole))),
+                    None => queries.push(whole),
+                }
+            }
+            Quantity::RuinTimeMean => queries.extend([Query { tally: Tally::TimedSum, ..ruin }, ruin]),
+            Quantity::RuinTimeQuantile if ruin.horizon.is_finite() || self.starts.ultimate.is_none() => {
+                queries.push(ruin)
+            }
+            Quantity::RuinTimeQuantile | Quantity::DeficitQuantile => {}
+            Quantity::SurplusTail => {
+                queries.extend(self.time.as_ref().map(|time| at(time, query(Payoff::AtLeast(mark.max(0))))))
+            }
+            Quantity::Dividends => {
+                // A dividend at time 0 brings in all the lower moments.
+                let moment = self.moment.at(row) as usize;
+                let lowest = if self.starts.excess.at(row) > 0.0 { 1 } else { moment };
+                queries.extend((lowest..=moment).rev().map(|moment| query(Payoff::Dividends(moment))));
+            }
+            Quantity::ExitAbove | Quantity::ExitBelow if ruin.start >= mark => {}
+            Quantity::ExitAbove => queries.push(query(Payoff::ExitAbove(mark))),
+            Quantity::ExitBelow => queries.push(query(Payoff::ExitBelow(mark))),
+            Quantity::Loading | Quantity::AdjustmentCoefficient => unreachable!("these take no horizon"),
+        }
+        if self.given_ruin {
+            queries.push(ruin);
+        }
+    }
+
+    /// Rejects the rows with a sum that neither a horizon, a discount nor a finite lattice ends.
+    fn require_an_end(&self, process: &impl Process) -> Outcome<()> {
+        if self.horizon.all(f64::is_finite) {
+            return Ok(());
+        }
+        let unbounded = Column::from_fn(self.batch.rows(), |row| {
+            let mut queries = Vec::new();
+            self.queries(row, &mut queries);
+            let infinite = queries.iter().find(|query| query.horizon == f64::INFINITY && query.case.discount() == 1.0);
+            let Some(query) = infinite.filter(|query| !process.outline(&query.case).paying.is_empty()) else {
+                return 0.0;
+            };
+            let reach = process.reach(&query.case, query.start, f64::INFINITY);
+            [LEVELS, FUNDS].iter().position(|&axis| reach[axis] == f64::INFINITY).map_or(0.0, |axis| axis as f64 + 1.0)
+        });
+        let can_discount =
+            !self.given_ruin && !matches!(self.quantity, Quantity::RuinProbability | Quantity::RuinTimeQuantile);
+        self.batch.require(&unbounded, |axis| axis == 0.0, |row| {
+            let what = if unbounded.at(row) == 1.0 { "surplus" } else { "fund" };
+            let remedy = if can_discount { " or a discount below 1" } else { "" };
+            format!("{}.horizon is inf, but nothing is discounted and the {what} has no upper bound; give a finite horizon{remedy}", self.name)
+        })
+    }
+
+    fn estimate(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Estimate> {
+        let last = |row: usize| rows[row].last().copied();
+        let mut found: Vec<Reading> = match self.quantity {
+            Quantity::GerberShiu if self.has_penalty => self.penalties(process, rows)?,
+            Quantity::Dividends => rows.iter().enumerate().map(|(row, moments)| self.dividends(row, moments)).collect(),
+            Quantity::RuinTimeQuantile => self.time_quantiles(process, rows)?,
+            Quantity::DeficitQuantile => {
+                let wholes: Vec<_> = (0..rows.len()).map(|row| last(row).unwrap_or(Reading::exact(1.0))).collect();
+                self.deficit_quantiles(process, &wholes)?
+            }
+            Quantity::GerberShiu | Quantity::RuinTimeMean => rows.iter().map(|readings| readings[0]).collect(),
+            quantity => {
+                let at_once = Reading::exact(f64::from(quantity == Quantity::ExitAbove));
+                let probability = |reading: Reading| Reading { value: reading.value.clamp(0.0, 1.0), ..reading };
+                (0..rows.len()).map(|row| last(row).map_or(at_once, probability)).collect()
+            }
+        };
+        if self.quantity == Quantity::RuinTimeMean || (self.quantity == Quantity::GerberShiu && self.given_ruin) {
+            let ruin: Vec<_> = (0..rows.len()).filter_map(last).collect();
+            self.require_ruin(&ruin)?;
+            for (found, ruin) in found.iter_mut().zip(ruin) {
+                *found = Reading { value: found.value / ruin.value, error: found.error + ruin.error };
+            }
+        }
+        let value: Column = found.iter().map(|reading| reading.value).collect();
+        let error: Column =
+            found.iter().map(|reading| if reading.value.is_nan() { f64::NAN } else { reading.error }).collect();
+        self.batch.fail_unless(&error, f64::is_finite, |_| {
+            format!(
+                "{} does not settle within the limits on work and memory; use a shorter horizon or coarser units",
+                self.name
+            )
+        })?;
+        Ok(Estimate { value, error })
+    }
+
+    fn require_ruin(&self, ruin: &[Reading]) -> Outcome<()> {
+        let possible: Column =
+            ruin.iter().map(|ruin| f64::from(ruin.value > 0.0 || ruin.error.is_infinite())).collect();
+        let why = |_| format!("{} is conditional on ruin, which has probability 0 within its horizon", self.name);
+        self.batch.require(&possible, |possible| possible == 1.0, why)
+    }
+
+    /// `moments` fall from the one asked for.
+    fn dividends(&self, row: usize, moments: &[Reading]) -> Reading {
+        let (moment, excess) = (self.moment.at(row), self.starts.excess.at(row));
+        if excess == 0.0 {
+            return moments[0];
+        }
+        let (mut value, mut slack, mut weight) = (0.0, 0.0, 1.0);
+        for (power, later) in (0..).map(f64::from).zip(moments.iter().chain([&Reading::exact(1.0)])) {
+            (value, slack) = (value + weight * later.value, slack + weight * later.slack());
+            weight *= excess * (moment - power) / (power + 1.0);
+        }
+        Reading::within(value, slack)
+    }
+
+    /// Joins each row's gain with the other shares of the penalty, where a lattice has met any.
+    fn penalties(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Vec<Reading>> {
+        let allowing = |reading: Reading| {
+            Reading::within(reading.value, reading.slack() + allowance(self.batch) * reading.value.abs())
+        };
+        let mut found: Vec<Reading> = rows.iter().map(|readings| allowing(readings[0])).collect();
+        for share in Share::FURTHER {
+            let query = |row| (row, self.query(row, Payoff::Penalty(self.place, share), self.discount.at(row)));
+            let (met, queries): (Vec<_>, Vec<_>) =
+                (0..rows.len()).map(query).filter(|(_, query)| process.has_met(&query.case)).unzip();
+            for (row, reading) in met.into_iter().zip(process.read(self.batch, &queries)?) {
+                let so_far = found[row];
+                found[row] = match share {
+                    _ if reading == Reading::exact(0.0) => so_far,
+                    Share::Loss => {
+                        Reading::within(so_far.value - reading.value, so_far.slack() + allowing(reading).slack())
+                    }
+                    Share::Uncertainty => Reading::within(so_far.value, so_far.slack() + 2.0 * reading.value.abs()),
+                    _ if reading.value <= 0.0 => Reading { error: so_far.error + reading.error, ..so_far },
+                    Share::InfiniteGain => Reading::exact(f64::INFINITY),
+                    _ => Reading::exact(so_far.value - f64::INFINITY),
+                };
+            }
+        }
+        let defined: Column = found.iter().map(|found| f64::from(!found.value.is_nan() || found.error > 0.0)).collect();
+        let why = |_| {
+            format!(
+                "{}.penalty has no mean: it is undefined at a possible ruin, or infinite in both directions",
+                self.name
+            )
+        };
+        self.batch.require(&defined, |defined| defined == 1.0, why)?;
+        Ok(found)
+    }
+
+    fn time_quantiles(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Vec<Reading>> {
+        let ultimate = self
+            .starts
+            .ultimate
+            .filter(|_| rows.iter().any(|readings| readings.is_empty()))
+            .map(|ultimate| ultimate())
+            .transpose()?;
+        let whole = |row: usize| {
+            let ultimate =
+                ultimate.as_ref().map(|ruin| Reading { value: ruin.value.at(row), error: ruin.error.at(row) });
+            rows[row].first().copied().or(ultimate).unwrap_or(Reading::UNKNOWN)
+        };
+        let wholes: Vec<Reading> = (0..rows.len()).map(whole).collect();
+        self.require_ruin(&wholes)?;
+        self.search(
+            process,
+            Pace { fan: 16.0, first: 256.0, growth: 4.0 },
+            &self.horizon,
+            |row, horizon| Query { horizon, ..self.query(row, Payoff::Ruin, 1.0) },
+            |row, by_then| {
+                // At level 0 this finds the first time at which ruin can come.
+                let needed = (self.mark.at(row) * wholes[row].value).max(f64::MIN_POSITIVE);
+                Verdict::at_least(by_then, Reading { value: needed, ..wholes[row] })
+            },
+        )
+    }
+
+    fn deficit_quantiles(&self, process: &impl Process, wholes: &[Reading]) -> Outcome<Vec<Reading>> {
+        self.require_ruin(wholes)?;
+        self.search(
+            process,
+            Pace { fan: 1.0, first: 16.0, growth: 4.0 },
+            &f64::INFINITY.into(),
+            |row, deficit| self.query(row, Payoff::Beyond(deficit as Level), 1.0),
+            |row, beyond| {
+                Verdict::at_least(
+                    Reading { value: (1.0 - self.mark.at(row)) * wholes[row].value, ..wholes[row] },
+                    beyond,
+                )
+            },
+        )
+    }
+
+    /// For each row, the least whole number up to `most` whose query passes the test.
+    fn search(
+        &self,
+        process: &impl Process,
+        pace: Pace,
+        most: &Column,
+        query: impl Fn(usize, f64) -> Query,
+        test: impl Fn(usize, Reading) -> Verdict,
+    ) -> Outcome<Vec<Reading>> {
+        let mut brackets: Vec<Bracket> = (0..self.batch.rows()).map(|row| Bracket::new(most.at(row))).collect();
+        loop {
+            let of_row =
+                |(row, bracket): (usize, &Bracket)| bracket.points(pace).into_iter().map(move |point| (row, point));
+            let points: Vec<(usize, f64)> = brackets.iter().enumerate().flat_map(of_row).collect();
+            if points.is_empty() {
+                return Ok(brackets.iter().map(Bracket::reading).collect());
+            }
+            let queries: Vec<Query> = points.iter().map(|&(row, point)| query(row, point)).collect();
+            for ((row, point), reading) in points.into_iter().zip(process.read(self.batch, &queries)?) {
+                brackets[row].learn(point, test(row, reading));
+            }
+        }
+    }
+}

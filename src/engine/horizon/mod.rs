@@ -1,0 +1,233 @@
+//! Measures by steps in time, for any model that can write one period on a lattice.
+//!
+//! Let x(n) hold, for every starting state, what a payoff gains in period n exactly. Then
+//! x(n + 1) = A x(n), where A is the discounted law of one period without ruin, and x(1) is what the
+//! first period pays. So one pass gives every surplus and every horizon, with no subtraction.
+//!
+//! A model is a [`Process`]. [`measures`] turns measures into [`Query`]s, [`refine`] chooses
+//! lattices for them, and [`pass`] steps those on the back end.
+
+mod limit;
+mod measures;
+mod pass;
+mod payout;
+mod penalty;
+mod quantile;
+mod refine;
+mod sizes;
+mod waits;
+
+use std::ops::Range;
+
+pub(crate) use measures::{Starts, estimates};
+pub(crate) use payout::Payout;
+pub(crate) use penalty::Share;
+pub(crate) use refine::{read_within, require_room};
+pub(crate) use sizes::{Meeting, Sizes};
+pub(crate) use waits::{Age, Waits, read_renewal};
+
+use crate::batch::{Batch, Outcome};
+use crate::kernel::lattice::{Level, Sheet};
+use crate::program::lattice::Problem;
+
+/// The most work for one lattice, in multiply-adds: a few minutes.
+pub(crate) const MAX_WORK: f64 = 5e12;
+
+/// What is paid, and when. Surpluses are given as levels of the lattice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Payoff {
+    /// 1 at ruin.
+    Ruin,
+    /// 1 at ruin with a larger deficit than this.
+    Beyond(Level),
+    Point {
+        before: Option<Level>,
+        deficit: Option<Level>,
+    },
+    /// The penalty of the measure in this place.
+    Penalty(usize, Share),
+    /// This moment of the dividends.
+    Dividends(usize),
+    /// 1 for being at this level or above; to be read at one time.
+    AtLeast(Level),
+    /// 1 on reaching this level before ruin.
+    ExitAbove(Level),
+    /// 1 at ruin before this level is reached.
+    ExitBelow(Level),
+}
+
+impl Payoff {
+    /// The rows that each state needs: a moment of the dividends draws on all lower ones.
+    pub fn layers(self) -> usize {
+        if let Self::Dividends(moment) = self { moment } else { 1 }
+    }
+}
+
+/// All that sets the operator and its source. Queries with the same case can share a pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Case {
+    pub system: usize,
+    pub payoff: Payoff,
+    pub barrier: Option<Level>,
+    /// The discount factor's bits, which can be compared.
+    pub discount_bits: u64,
+}
+
+impl Case {
+    pub fn discount(&self) -> f64 {
+        f64::from_bits(self.discount_bits)
+    }
+
+    /// The discount over one period of the given layer.
+    pub fn discount_of(&self, layer: usize) -> f64 {
+        self.discount().powi(layer as i32 + 1)
+    }
+}
+
+/// How the periods' gains up to a horizon make a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Tally {
+    Sum,
+    /// Each gain times its time.
+    TimedSum,
+    Last,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Query {
+    pub case: Case,
+    pub start: Level,
+    pub tally: Tally,
+    /// A whole number, or ∞.
+    pub horizon: f64,
+}
+
+/// An answer, with its relative error; that is ∞ where the work limit came first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Reading {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl Reading {
+    pub const UNKNOWN: Self = Self { value: 0.0, error: f64::INFINITY };
+
+    pub fn exact(value: f64) -> Self {
+        Self { value, error: 0.0 }
+    }
+
+    /// From an absolute error.
+    pub fn within(value: f64, slack: f64) -> Self {
+        // A 0 that may be wrong has no right digit.
+        Self {
+            value,
+            error: if value == 0.0 && slack.is_finite() { slack.ceil().min(1.0) } else { slack / value.abs() },
+        }
+    }
+
+    /// The absolute error.
+    pub fn slack(self) -> f64 {
+        if self.error == f64::INFINITY { self.error } else { self.error * self.value.abs() }
+    }
+
+    /// The more accurate of the two.
+    pub fn or(self, other: Self) -> Self {
+        if other.error < self.error { other } else { self }
+    }
+}
+
+/// The size of a lattice: its top level, the ages of a wait that it holds, and its top fund.
+pub(crate) type Extent = [f64; 3];
+pub(crate) const LEVELS: usize = 0;
+pub(crate) const AGES: usize = 1;
+pub(crate) const FUNDS: usize = 2;
+
+/// What is known of a case without a lattice.
+pub(crate) struct Outline {
+    /// The most that the surplus gains in a period.
+    pub gain: f64,
+    /// The levels that a period must come to, premium included, to pay anything.
+    pub paying: Range<f64>,
+    /// Whether ruin is certain, provided that the lattice is finite.
+    pub doomed: bool,
+    /// The relative error of one period's probabilities.
+    pub error: f64,
+}
+
+/// What a lattice takes.
+pub(crate) struct Size {
+    pub entries: f64,
+    /// A step's time, in multiply-adds.
+    pub work: f64,
+}
+
+/// The lattice that a model is to write.
+pub(crate) struct Frame {
+    /// The levels to probe, rising.
+    pub starts: Vec<Level>,
+    pub extent: Extent,
+    /// If given, the lattice holds all that so many periods can reach, and may skip what cannot
+    /// matter. If not, it may depend on nothing but the extent; what leaves it is lost or held back.
+    pub periods: Option<usize>,
+    pub spectral: bool,
+}
+
+impl Frame {
+    pub fn top(&self) -> Level {
+        self.extent[LEVELS] as Level
+    }
+
+    pub fn highest_start(&self) -> Level {
+        self.starts[self.starts.len() - 1]
+    }
+
+    /// A sheet for a surplus that gains at most `gain` in a period.
+    pub fn sheet(&self, gain: Level) -> Sheet {
+        let mut sheet = Sheet::new(self.spectral);
+        if self.periods.is_some() {
+            sheet.limit(self.highest_start(), gain);
+        }
+        sheet
+    }
+
+    /// Step n records x(n), and the first of them is x(0).
+    pub fn steps(&self) -> usize {
+        self.periods.map_or(usize::MAX, |periods| periods + 1)
+    }
+}
+
+/// A batch of one model, as the stepping sees it.
+pub(crate) trait Process {
+    fn outline(&self, case: &Case) -> Outline;
+
+    /// All that can be reached from `start` in so many periods, which may be ∞.
+    fn reach(&self, case: &Case, start: Level, periods: f64) -> Extent;
+
+    /// The least ages and fund at which it is safe to judge convergence.
+    fn least(&self, _case: &Case) -> Extent {
+        [0.0; 3]
+    }
+
+    /// A number of periods that every wait is a multiple of, so that the gains may go in that cycle.
+    fn cycle(&self, _case: &Case) -> usize {
+        1
+    }
+
+    fn size(&self, case: &Case, extent: Extent, spectral: bool) -> Size;
+
+    fn lower(&self, case: &Case, frame: &Frame) -> Outcome<Problem>;
+
+    /// Whether any lattice so far has met this share of a penalty.
+    fn has_met(&self, _case: &Case) -> bool {
+        false
+    }
+
+    /// Answers the queries; a model with another method overrides this.
+    fn read(&self, batch: &Batch<'_>, queries: &[Query]) -> Outcome<Vec<Reading>>
+    where
+        Self: Sized,
+    {
+        require_room(batch, self, queries)?;
+        read_within(batch, self, queries, &vec![MAX_WORK; queries.len()])
+    }
+}

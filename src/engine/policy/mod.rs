@@ -1,0 +1,217 @@
+//! What the premium policies have in common: their claims, and the measures of a chain of new lows.
+
+mod before;
+mod new_lows;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+pub(crate) use new_lows::{Ladder, Rises};
+
+use self::before::Origins;
+use super::transform::{BEFORE, Engine, Points, Ruin};
+use crate::batch::{Batch, Domain, Outcome, Plan};
+use crate::law::{ContinuousArrivalsSpec, ContinuousLaw, ContinuousSpec, Phases};
+use crate::measure::{Measure, Offer, Request, given, requests};
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::program::expr::Expr;
+use crate::program::matrix::Device;
+use crate::syntax::{Item, Number, Read};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    RuinProbability,
+    GerberShiu,
+    RuinDensity,
+    DeficitQuantile,
+}
+
+/// `horizon` and `time` are listed so that they are refused with a reason.
+const OFFERS: [Offer<Wanted>; 4] = [
+    ("ruin_probability", Wanted::RuinProbability, &["horizon"]),
+    ("gerber_shiu", Wanted::GerberShiu, &["horizon", "discount_rate", "penalty", "given_ruin"]),
+    ("ruin_density", Wanted::RuinDensity, &["time", "before", "deficit", "discount_rate"]),
+    ("deficit_quantile", Wanted::DeficitQuantile, &["level!", "given_ruin"]),
+];
+
+/// Reads `[measures]`: the common ones, tagged by `common`, and a model's `own`.
+pub(crate) fn read_measures<K: Copy>(
+    measures: &Item<'_>,
+    who: &str,
+    common: fn(Wanted) -> K,
+    own: &[Offer<K>],
+) -> Read<Vec<Measure<K>>> {
+    let offers = [&OFFERS.map(|(name, kind, options)| (name, common(kind), options)), own].concat();
+    let read = |request: &Request<'_, K>| {
+        refuse_horizon(&request.item, who)?;
+        Measure::read(request)
+    };
+    requests(measures, who, &offers)?.iter().map(read).collect()
+}
+
+/// For a model that looks only at an infinite horizon.
+pub(crate) fn refuse_horizon(measure: &Item<'_>, who: &str) -> Read<()> {
+    let is_infinite = |horizon: &Item<'_>| horizon.row_number().is_ok_and(|n| n.expr == Expr::Constant(f64::INFINITY));
+    let Some(option) = measure.get("horizon").filter(|horizon| !is_infinite(horizon)).or(measure.get("time")) else {
+        return Ok(());
+    };
+    let cause = format!("{who} has only an infinite horizon, so it cannot take `{}`", option.key);
+    Err(option.fault(cause, "leave it out; `discount_rate` gives the Laplace transform of the time"))
+}
+
+/// 1, 0 or −1 as the income is above the outgo, equal to it but for rounding, or below it.
+pub(crate) fn drift_sign(income: f64, outgo: f64) -> f64 {
+    if (income - outgo).abs() <= 4.0 * f64::EPSILON * outgo { 0.0 } else { (income - outgo).signum() }
+}
+
+/// The keys that both policies have.
+pub(crate) struct BusinessSpec {
+    surplus: Number,
+    pub premiums: Vec<Number>,
+    claim_rate: Number,
+    claims: ContinuousSpec,
+}
+
+pub(crate) struct Business {
+    /// Over the rows.
+    pub surplus: Column,
+    pub premiums: Vec<Column>,
+    pub claim_rate: Column,
+    pub law: ContinuousLaw,
+    pub claims: Phases,
+    /// θ: the [`fastest_stage`] of the claims.
+    pub pace: Column,
+}
+
+impl BusinessSpec {
+    pub fn read(model: &Item<'_>, who: &str) -> Read<Self> {
+        Ok(Self {
+            surplus: model.need("surplus")?.row_number()?,
+            premiums: model.need("premiums")?.numbers()?,
+            claim_rate: ContinuousArrivalsSpec::read_poisson(&model.need("arrivals")?, who)?,
+            claims: ContinuousSpec::read_phase_type(&model.need("claims")?, who)?,
+        })
+    }
+
+    pub fn on(&self, batch: &Batch<'_>) -> Outcome<Business> {
+        let law = self.claims.on(batch)?;
+        let claims = law.phases(batch)?;
+        Ok(Business {
+            surplus: batch.value(&self.surplus, Domain::NonNegative)?,
+            premiums: batch.vector(&self.premiums, Domain::Positive)?,
+            claim_rate: batch.value(&self.claim_rate, Domain::NonNegative)?,
+            pace: fastest_stage(&claims),
+            claims,
+            law,
+        })
+    }
+}
+
+/// The highest rate at which a phase is left.
+pub(crate) fn fastest_stage(law: &Phases) -> Column {
+    (0..law.order()).fold(Column::ZERO, |most, k| most.max(&-&law.matrix[(k, k)]))
+}
+
+impl Business {
+    /// The [`drift_sign`] under each premium rate.
+    pub fn loading_signs(&self) -> Vec<Column> {
+        let outgo = &self.claim_rate * self.law.mean();
+        self.premiums.iter().map(|premium| premium.zip(&outgo, drift_sign)).collect()
+    }
+}
+
+/// Declares the work for matrices of `order`, which takes about `solves` Riccati equations.
+pub(crate) fn begin<'a>(
+    batch: &'a Batch<'a>,
+    method: &'static str,
+    order: usize,
+    solves: f64,
+) -> Outcome<(Engine<'a>, Device)> {
+    let engine = Engine::begin(batch, method, batch.limit_order(order as f64, "the model")?, solves)?;
+    let entries = (16 * order * order + 3 * batch.depth() * (order + 2)) as f64;
+    Ok((engine, batch.begin(Plan { method, order: order.div_ceil(2), entries, flops: 0.0 })?))
+}
+
+type Solver<'a, T> = Box<dyn Fn(&Column) -> Outcome<T> + 'a>;
+
+/// Values that depend on the force of interest, each found once.
+pub(crate) struct ByDiscount<'a, T> {
+    solve: Solver<'a, T>,
+    solved: RefCell<Vec<(Column, Rc<T>)>>,
+}
+
+impl<'a, T> ByDiscount<'a, T> {
+    pub fn new(solve: impl Fn(&Column) -> Outcome<T> + 'a) -> Self {
+        Self { solve: Box::new(solve), solved: RefCell::default() }
+    }
+
+    pub fn at(&self, discount: &Column) -> Outcome<Rc<T>> {
+        if let Some((_, known)) = self.solved.borrow().iter().find(|known| known.0.values() == discount.values()) {
+            return Ok(known.clone());
+        }
+        let found = Rc::new((self.solve)(discount)?);
+        self.solved.borrow_mut().push((discount.clone(), found.clone()));
+        Ok(found)
+    }
+}
+
+/// A premium policy on a batch, as its measures see it.
+pub(crate) struct Policy<'a> {
+    pub engine: Engine<'a>,
+    pub surplus: &'a Column,
+    /// 1 where ruin is certain.
+    pub certain: &'a Column,
+    pub ladders: ByDiscount<'a, Ladder>,
+}
+
+impl<K> Measure<K> {
+    /// Whether it looks at the surplus before ruin.
+    pub(crate) fn needs_before(&self) -> bool {
+        self.before.is_some() || self.penalty.as_ref().is_some_and(|penalty| penalty.uses_variable(BEFORE))
+    }
+}
+
+impl Policy<'_> {
+    /// Calls `read` with the ruin of this policy. Its deficits are those at this force of interest.
+    fn with_ruin<T>(&self, discount: &Column, read: impl FnOnce(&Ruin<'_>) -> Outcome<T>) -> Outcome<T> {
+        let stages = self.ladders.at(discount)?.stages();
+        let solver = |points: &Points, discount: &Column, surplus: &Column| {
+            self.ladders.at(discount)?.crossing(surplus, points.depth)
+        };
+        read(&Ruin::new(self.engine, &stages, &solver, [self.surplus.clone(), Column::ZERO, self.certain.clone()]))
+    }
+
+    /// E[e^(−δτ); τ < ∞].
+    pub fn transform(&self, discount: &Column) -> Outcome<Estimate> {
+        let surely = self.certain * discount.is(|discount| discount == 0.0);
+        if surely.all(|surely| surely != 0.0) {
+            return Ok(Estimate::exact(1.0));
+        }
+        self.with_ruin(discount, |ruin| ruin.probability(discount, &f64::INFINITY.into()))
+    }
+
+    pub fn measure<K>(&self, wanted: Wanted, measure: &Measure<K>) -> Outcome<Estimate> {
+        let (batch, infinite) = (self.engine.batch, Column::Same(f64::INFINITY));
+        let discount = batch.value(&measure.discount_rate, Domain::NonNegative)?;
+        let deficit = given(batch, &measure.deficit, Domain::NonNegative)?;
+        let before = given(batch, &measure.before, Domain::NonNegative)?;
+        let origins = || Origins::read(&*self.ladders.at(&discount)?, batch.systems());
+        let plain = |ruin: &Ruin<'_>| match (&measure.penalty, &before, &deficit) {
+            (Some(penalty), ..) if measure.needs_before() => origins()?.penalty(batch, ruin, penalty),
+            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, &discount, &infinite),
+            (_, Some(before), _) => Ok(origins()?.density(batch, ruin, before, deficit.as_ref())),
+            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), &discount, &infinite),
+            _ => ruin.probability(&discount, &infinite),
+        };
+        match wanted {
+            Wanted::RuinProbability => self.transform(&discount),
+            Wanted::DeficitQuantile => {
+                let level = given(batch, &measure.level, Domain::Probability)?.unwrap_or(Column::ONE);
+                self.with_ruin(&discount, |ruin| ruin.deficit_quantile(&level, measure.given_ruin))
+            }
+            _ if measure.given_ruin => self.with_ruin(&discount, |ruin| ruin.given_ruin(&discount, &infinite, &plain)),
+            _ => self.with_ruin(&discount, plain),
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! What the models in continuous time have in common.
+//!
+//! A model supplies transforms: functions from [`Points`] to [`Values`]. The rest is done here:
+//! inversion in time, integrals of penalties, and quantiles.
+
+mod exposure;
+mod horizon;
+mod penalty;
+mod points;
+mod quadrature;
+mod root;
+mod ruin;
+mod stages;
+
+pub(crate) use exposure::Exposure;
+pub(crate) use horizon::Timing;
+pub(crate) use penalty::{BEFORE, DEFICIT, Penalty};
+pub(crate) use points::{Engine, Points, read_values};
+pub(crate) use quadrature::{Span, gauss, integrate};
+pub(crate) use root::solve_increasing;
+pub(crate) use ruin::{Crossing, Payoff, Ruin};
+pub(crate) use stages::{ClaimStages, Curve, Decay};
+
+pub(crate) use crate::numerics::inversion::laplace::Values;

@@ -1,0 +1,257 @@
+//! What is left of a phase-type claim, from each of its stages: e^(By), on the host.
+
+use std::cell::RefCell;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Payoff, Penalty, Span, Values, solve_increasing};
+use crate::batch::{Batch, Outcome};
+use crate::law::Phases;
+use crate::numerics::estimate::Estimate;
+use crate::program::column::Column;
+use crate::syntax::Formula;
+
+/// Terms of the exponential series at a norm of 1, besides one for each stage.
+const TERMS: usize = 18;
+
+/// e^(By) for one small sub-generator B, by the method of the kernel's exponential.
+pub(crate) struct Decay {
+    /// One step of the uniformised chain, with a last row and column for absorption.
+    jumps: DMatrix<f64>,
+    /// The steps per unit of y.
+    pub rate: f64,
+    pub exit: DVector<f64>,
+    /// Over 1, 2, 4, … steps, as far as needed so far.
+    squares: RefCell<Vec<DMatrix<f64>>>,
+}
+
+/// y ↦ e^(By) v, for one column v.
+pub(crate) struct Curve<'a> {
+    decay: &'a Decay,
+    /// Column k is the k-th term of the series.
+    terms: DMatrix<f64>,
+}
+
+impl Decay {
+    /// `rate(i, j)` is B off its diagonal, and for j = n the rate of absorption.
+    pub fn new(n: usize, rate: impl Fn(usize, usize) -> f64) -> Self {
+        let mut jumps = DMatrix::from_fn(n + 1, n + 1, |i, j| if i == j || i == n { 0.0 } else { rate(i, j) });
+        let (exit, leaving) = (jumps.column(n).rows(0, n).into_owned(), jumps.column_sum());
+        let rate = leaving.max().max(1e-150);
+        jumps.set_diagonal(&leaving.map(|leaving| rate - leaving));
+        Self { jumps: jumps / rate, rate, exit, squares: RefCell::default() }
+    }
+
+    pub fn of(law: &Phases, system: usize) -> Self {
+        let n = law.order();
+        Self::new(n, |i, j| if j < n { &law.matrix[(i, j)] } else { &law.exit[(i, 0)] }.at(system))
+    }
+
+    pub fn order(&self) -> usize {
+        self.exit.len()
+    }
+
+    pub fn curve(&self, end: &DVector<f64>) -> Curve<'_> {
+        let n = self.order();
+        let mut terms = DMatrix::zeros(n, TERMS + n.min(150));
+        terms.set_column(0, end);
+        for k in 1..terms.ncols() {
+            let next = self.jumps.view((0, 0), (n, n)) * terms.column(k - 1) / k as f64;
+            terms.set_column(k, &next);
+        }
+        Curve { decay: self, terms }
+    }
+
+    /// The chance, from each stage, that more than y is left.
+    pub fn tail(&self) -> Curve<'_> {
+        self.curve(&DVector::repeat(self.order(), 1.0))
+    }
+
+    pub fn density(&self) -> Curve<'_> {
+        self.curve(&self.exit)
+    }
+
+    /// The columns of e^(By).
+    pub fn unit_curves(&self) -> Vec<Curve<'_>> {
+        (0..self.order())
+            .map(|stage| self.curve(&DVector::from_fn(self.order(), |j, _| f64::from(j == stage))))
+            .collect()
+    }
+
+    /// The values of y over which anything is left in floating point.
+    pub fn span(&self) -> Span {
+        let (tail, mut end) = (self.tail(), 512.0 / self.rate);
+        let is_left = |y: f64| y < 1e300 && tail.at(y).max() > 1e-285;
+        while is_left(2.0 * end) {
+            end *= 2.0;
+        }
+        let end = (1..8)
+            .map(|bit| 1.0 + 0.5f64.powi(bit))
+            .fold(end, |end, step| if is_left(end * step) { end * step } else { end });
+        Span::graded(2.0 / self.rate, end, true)
+    }
+
+    fn grow(&self, count: usize) {
+        let (squares, n) = (&mut *self.squares.borrow_mut(), self.jumps.nrows());
+        while squares.len() < count {
+            let step = |power: DMatrix<f64>, k: usize| &self.jumps * power / k as f64 + DMatrix::identity(n, n);
+            let mut square = match squares.last() {
+                Some(last) => last * last,
+                None => (1..TERMS + n.min(150)).rev().fold(DMatrix::identity(n, n), step),
+            };
+            square.row_iter_mut().for_each(|mut row| row /= row.sum());
+            squares.push(square);
+        }
+    }
+}
+
+impl Curve<'_> {
+    pub fn at(&self, y: f64) -> DVector<f64> {
+        let (decay, n) = (self.decay, self.decay.order());
+        let steps = (decay.rate * y).min(1e300);
+        let (mut whole, fraction) = (steps.floor(), steps - steps.floor());
+        let mut value = DVector::zeros(n);
+        for term in self.terms.as_slice().chunks(n).rev() {
+            value.as_mut_slice().iter_mut().zip(term).for_each(|(value, term)| *value = *value * fraction + term);
+        }
+        value *= (-fraction).exp();
+        decay.grow((whole + 0.5).log2().max(-1.0) as usize + usize::from(whole >= 1.0));
+        let mut next = value.clone();
+        for square in decay.squares.borrow().iter() {
+            if whole == 0.0 {
+                break;
+            }
+            let half = (0.5 * whole).floor();
+            if whole > 2.0 * half {
+                next.gemv(1.0, &square.view((0, 0), (n, n)), &value, 0.0);
+                std::mem::swap(&mut next, &mut value);
+            }
+            whole = half;
+        }
+        value
+    }
+
+    /// Each stage's value, over the points.
+    pub fn columns(&self, y: &Column) -> Vec<Column> {
+        let values: Vec<DVector<f64>> = y.values().iter().map(|&y| self.at(y)).collect();
+        (0..self.decay.order()).map(|stage| values.iter().map(|value| value[stage]).collect()).collect()
+    }
+}
+
+/// The stages of a model's claims: blocks, each a copy of one law's.
+pub(crate) struct ClaimStages {
+    pub laws: Vec<Phases>,
+    /// The law of each block.
+    pub blocks: Vec<usize>,
+    decays: std::cell::OnceCell<Vec<Vec<Decay>>>,
+}
+
+impl ClaimStages {
+    pub fn new(laws: Vec<Phases>, blocks: Vec<usize>) -> Self {
+        Self { laws, blocks, decays: Default::default() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.blocks.iter().map(|&law| self.laws[law].order()).sum()
+    }
+
+    /// One law's decay in each system, or just one if they all agree.
+    fn decays(&self, law: usize) -> &[Decay] {
+        let each = |law: &Phases| {
+            let systems = law.matrix.entries().iter().chain(law.exit.entries()).map(Column::len).max().unwrap_or(1);
+            (0..systems).map(|system| Decay::of(law, system)).collect()
+        };
+        &self.decays.get_or_init(|| self.laws.iter().map(each).collect())[law]
+    }
+
+    /// `system` may be a row.
+    pub fn decay(&self, law: usize, system: usize) -> &Decay {
+        let decays = self.decays(law);
+        &decays[system % decays.len()]
+    }
+
+    /// From each law's values by stage, those of all blocks.
+    fn spread(&self, by_law: &[Vec<Values>], creeping: Column) -> Payoff {
+        let stages = self.blocks.iter().flat_map(|&law| &by_law[law]).cloned();
+        Payoff { stages: stages.collect(), creeping }
+    }
+
+    /// A curve of each law, at `y` over the systems or rows.
+    fn read(&self, y: &Column, curve: fn(&Decay) -> Curve<'_>) -> Payoff {
+        let of_law = |law: usize| {
+            let curves: Vec<Curve<'_>> = self.decays(law).iter().map(curve).collect();
+            let at = |point: usize| curves[point % curves.len()].at(y.at(point).max(0.0));
+            let values: Vec<DVector<f64>> = (0..y.len().max(curves.len())).map(at).collect();
+            let stage = |stage: usize| {
+                let value: Column = values.iter().map(|value| value[stage]).collect();
+                let error = value.map(|value| 4.0 * f64::EPSILON * value * (2.0 + value.max(1e-300).ln().abs()));
+                Values::real(value, error)
+            };
+            (0..self.laws[law].order()).map(stage).collect()
+        };
+        self.spread(&(0..self.laws.len()).map(of_law).collect::<Vec<_>>(), Column::ZERO)
+    }
+
+    /// 1 for any deficit, or only for one of more than `least`.
+    pub fn beyond(&self, least: Option<&Column>) -> Payoff {
+        match least {
+            Some(least) => self.read(least, Decay::tail),
+            None => Payoff { stages: vec![Values::real(Column::ONE, Column::ZERO); self.len()], creeping: Column::ONE },
+        }
+    }
+
+    /// The density of the deficit.
+    pub fn density(&self, deficit: &Column) -> Payoff {
+        self.read(deficit, Decay::density)
+    }
+
+    /// The mean of a penalty in the deficit alone. It is read at 0 only if the model `creeps`.
+    pub fn penalty(&self, batch: &Batch<'_>, formula: &Formula, creeps: bool) -> Outcome<Payoff> {
+        let mut penalties = Penalty::of_systems(batch, formula);
+        if penalties.iter().all(|penalty| penalty.is_like(&penalties[0]))
+            && self.laws.iter().enumerate().all(|(law, _)| self.decays(law).len() == 1)
+        {
+            penalties.truncate(1);
+        }
+        let of_law = |law: usize| {
+            let mut means: Vec<Vec<Values>> = Vec::new();
+            for (system, penalty) in penalties.iter().enumerate() {
+                let decay = self.decay(law, system);
+                let again = system > 0 && penalty.is_like(&penalties[system - 1]) && {
+                    let last = self.decay(law, system - 1);
+                    (last.rate, &last.jumps) == (decay.rate, &decay.jumps)
+                };
+                let density = decay.density();
+                means.push(match again {
+                    true => means[system - 1].clone(),
+                    false => penalty.over_deficit(batch, 0.0, decay.span(), &|y| density.columns(y))?,
+                });
+            }
+            let stage = |stage: usize| {
+                let column =
+                    |field: fn(&Values) -> &Column| means.iter().map(|mean| field(&mean[stage]).at(0)).collect();
+                Values::real(column(|mean| &mean.re), column(|mean| &mean.error))
+            };
+            Ok((0..self.laws[law].order()).map(stage).collect())
+        };
+        let by_law = (0..self.laws.len()).map(of_law).collect::<Outcome<Vec<_>>>()?;
+        let at_zero = |penalty: &Penalty| Ok(penalty.at(batch, [&Column::ZERO; 2])?.at(0));
+        let creeping = if creeps { penalties.iter().map(at_zero).collect::<Outcome<Column>>()? } else { Column::ZERO };
+        Ok(self.spread(&by_law, creeping))
+    }
+
+    /// The least y at which `beyond`, given the payoff of a deficit above y, is at most `amount`.
+    pub fn quantile(&self, rows: usize, amount: &Values, beyond: impl Fn(&Payoff) -> Values) -> Outcome<Estimate> {
+        let excess = |y: &Column| {
+            let beyond = beyond(&self.beyond(Some(y)));
+            let error = &beyond.error / beyond.re.max(&f64::MIN_POSITIVE.into()) + &amount.error / &amount.re;
+            Values::real((&amount.re / beyond.re).map(f64::ln), error)
+        };
+        // Also where both sides are 0.
+        let none = excess(&Column::ZERO).re.is(|excess| excess >= -4.0 * f64::EPSILON || excess.is_nan());
+        let infinite = amount.re.is(|amount| amount == 0.0);
+        let scale = Column::from_fn(rows, |row| self.laws[0].order() as f64 / self.decay(0, row).rate);
+        let guess = none.max(&infinite).select(&f64::NAN.into(), &scale);
+        Ok(solve_increasing(rows, &guess, |y| Ok(excess(y)))?.except(&infinite, f64::INFINITY).except(&none, 0.0))
+    }
+}

@@ -1,0 +1,8 @@
+//! Numerical methods that know nothing of risk models.
+
+pub(crate) mod estimate;
+pub(crate) mod inversion;
+pub(crate) mod quadrature;
+pub(crate) mod series;
+pub(crate) mod special;
+pub(crate) mod total;

@@ -1,0 +1,207 @@
+//! Where a batch's matrices live, and how numbers get there.
+
+use std::rc::Rc;
+
+use super::{Function, Mat, Op, QuickQbd, View};
+use crate::program::column::{Column, Grid};
+
+/// The device could not finish; the batch must be solved elsewhere.
+#[derive(Clone, Debug)]
+pub(crate) enum DeviceFault {
+    /// Lost or out of memory: of no further use.
+    Lost(String),
+    /// This batch alone is beyond it.
+    Unable(String),
+}
+
+pub(crate) type Fallible<T> = Result<T, DeviceFault>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Precision {
+    F32,
+    F64,
+}
+
+impl Precision {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::F32 => "f32",
+            Self::F64 => "f64",
+        }
+    }
+
+    pub fn epsilon(self) -> f64 {
+        match self {
+            Self::F32 => f64::from(f32::EPSILON),
+            Self::F64 => f64::EPSILON,
+        }
+    }
+
+    /// Results below this may have lost digits to underflow. Its reciprocal is far from overflow.
+    pub fn tiny(self) -> f64 {
+        match self {
+            Self::F32 => 1e-30,
+            Self::F64 => 1e-290,
+        }
+    }
+}
+
+/// A back end's memory and instruction stream for one batch. Faults surface when it is read.
+pub(crate) trait Arena {
+    fn precision(&self) -> Precision;
+
+    /// The instances in the batch.
+    fn count(&self) -> usize;
+
+    /// The largest order for [`Op::Invert`].
+    fn base_order(&self) -> usize;
+
+    /// A buffer of `entries` numbers per instance, with unspecified contents.
+    fn allocate(&self, entries: usize) -> usize;
+
+    fn release(&self, buffer: usize);
+
+    fn run(&self, op: &Op);
+
+    /// Runs the task and returns true, if the back end has fused code for its shape.
+    fn quick_qbd(&self, _task: &QuickQbd) -> bool {
+        false
+    }
+
+    /// Fills a whole buffer. `entry(e)` repeats over the instances.
+    fn write<'a>(&self, buffer: usize, entries: usize, entry: &dyn Fn(usize) -> &'a [f64]);
+
+    /// The view's entries, row after row, with the instances of the current tile fastest.
+    fn read(&self, view: View) -> Fallible<Vec<f64>>;
+
+    /// Whether the 1 × 1 `view` is above 0 in any instance of the current tile.
+    fn any(&self, view: View) -> Fallible<bool> {
+        Ok(self.read(view)?.iter().any(|&value| value > 0.0))
+    }
+
+    /// See [`Device::tiles`].
+    fn tiles(&self, _entries: usize, work: &mut dyn FnMut() -> Fallible<()>) -> Fallible<()> {
+        work()
+    }
+}
+
+/// Makes the matrices of one batch.
+#[derive(Clone)]
+pub(crate) struct Device(pub(super) Rc<dyn Arena>);
+
+impl Device {
+    pub fn new(arena: impl Arena + 'static) -> Self {
+        Self(Rc::new(arena))
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    /// The machine epsilon, for error estimates.
+    pub fn epsilon(&self) -> f64 {
+        self.0.precision().epsilon()
+    }
+
+    /// See [`Precision::tiny`].
+    pub fn tiny(&self) -> f64 {
+        self.0.precision().tiny()
+    }
+
+    /// Runs `work` on one part of the batch after another, each small enough that `entries` numbers
+    /// per instance stay in cache, and each free to end its loops early.
+    ///
+    /// Matrices made inside last for that tile only: results are `set` into ones made before.
+    pub fn tiles(&self, entries: usize, mut work: impl FnMut() -> Fallible<()>) -> Fallible<()> {
+        self.0.tiles(entries, &mut work)
+    }
+
+    /// A real matrix whose entries must all be set before they are used.
+    pub fn blank(&self, rows: usize, cols: usize) -> Mat {
+        Mat::allocate(self, rows, cols, false)
+    }
+
+    /// As [`blank`](Self::blank), complex if asked.
+    pub fn blank_in(&self, complex: bool, rows: usize, cols: usize) -> Mat {
+        Mat::allocate(self, rows, cols, complex)
+    }
+
+    pub fn zeros(&self, rows: usize, cols: usize) -> Mat {
+        self.filled(rows, cols, 0.0)
+    }
+
+    pub fn filled(&self, rows: usize, cols: usize, value: f64) -> Mat {
+        let out = self.blank(rows, cols);
+        out.fill(value);
+        out
+    }
+
+    /// A 1 × 1 matrix, which entrywise operations broadcast.
+    pub fn scalar(&self, value: f64) -> Mat {
+        self.filled(1, 1, value)
+    }
+
+    pub fn identity(&self, order: usize) -> Mat {
+        let out = self.zeros(order, order);
+        out.diagonal().fill(1.0);
+        out
+    }
+
+    pub fn upload(&self, grid: &Grid) -> Mat {
+        self.load(grid.rows(), grid.cols(), &|entry| grid.entries()[entry].values())
+    }
+
+    /// A 1 × 1 matrix from a column over the instances or the systems.
+    pub fn upload_scalar(&self, column: &Column) -> Mat {
+        self.load(1, 1, &|_| column.values())
+    }
+
+    /// A matrix from flat values: entry e (row after row) of system s is `values[e * systems + s]`.
+    /// Short values repeat, so a batch's column over rows loads as a `depth` × 1 matrix.
+    pub fn upload_flat(&self, rows: usize, cols: usize, values: &[f64], systems: usize) -> Mat {
+        let period = systems.min(values.len());
+        self.load(rows, cols, &|entry| &values[entry * period % values.len()..][..period])
+    }
+
+    /// A matrix whose entry e, row after row, is `entry(e)`, repeated over the instances.
+    pub fn load<'a>(&self, rows: usize, cols: usize, entry: &dyn Fn(usize) -> &'a [f64]) -> Mat {
+        let out = self.blank(rows, cols);
+        self.0.write(out.view().buffer, rows * cols, entry);
+        out
+    }
+
+    /// See [`Arena::quick_qbd`].
+    pub fn quick_qbd(&self, task: &QuickQbd) -> bool {
+        self.0.quick_qbd(task)
+    }
+
+    /// Runs a raw instruction; for kernels that add their own.
+    pub fn run(&self, op: &Op) {
+        self.0.run(op);
+    }
+
+    #[inline]
+    pub(super) fn map(&self, out: View, function: Function, args: [View; 3]) {
+        if out.len() > 0 {
+            let [x, y, z] = args;
+            let fit = |arg| broadcast(arg, out.rows, out.cols);
+            self.run(&Op::Map { out, function, args: [fit(x), fit(y), fit(z)] });
+        }
+    }
+}
+
+/// Repeats a single row or column.
+#[inline(always)]
+pub(super) fn broadcast(view: View, rows: usize, cols: usize) -> View {
+    let step = |have: usize, want: usize, step: isize| {
+        assert!(have == want || have == 1, "a {}x{} matrix does not stretch to {rows}x{cols}", view.rows, view.cols);
+        if have == want { step } else { 0 }
+    };
+    View {
+        rows,
+        cols,
+        row_step: step(view.rows, rows, view.row_step),
+        col_step: step(view.cols, cols, view.col_step),
+        ..view
+    }
+}
