@@ -76,7 +76,7 @@ impl MatrixMeasure {
                 value
             }
         };
-        let estimate = |value: &Column| Estimate { value: value.map(bounded), error: error.clone() };
+        let estimate = |value: &Column| Estimate { value: value.map(bounded), relative_error: error.clone() };
         Ok(matrix.read_grid()?.entries().iter().map(estimate).collect())
     }
 }
@@ -148,7 +148,7 @@ pub(crate) fn drift(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)])
         });
         let drift = Estimate {
             value: zero.select(&Column::ZERO, mean),
-            error: zero.select(&Column::ZERO, &(&uncertainty / mean.abs())),
+            relative_error: zero.select(&Column::ZERO, &(&uncertainty / mean.abs())),
         };
         if let Some(other) = &found {
             let apart = (&drift.value - &other.value).abs() - 4.0 * uncertainty;

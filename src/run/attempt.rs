@@ -63,7 +63,8 @@ impl Attempt<'_> {
         let unable = |group, why: &str| Finding::Unable { group, fault: DeviceFault::Unable(why.into()) };
         let finding = match outcome {
             Ok(Ok(estimates)) => {
-                let plain = estimates.iter().map(|each| [&each.value, &each.error].map(|part| part.values().to_vec()));
+                let plain =
+                    estimates.iter().map(|each| [&each.value, &each.relative_error].map(|part| part.values().to_vec()));
                 Finding::Solved { estimates: plain.collect(), group }
             }
             Ok(Err(Halt::Reject(rows))) if !rows.is_empty() => {

@@ -5,10 +5,11 @@
 
 use super::planner::{self, Reach};
 use super::sources::{Extent, Role, Source, sources};
-use super::transform::{Payoff, Places, Solver, Transform};
+use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
 use crate::batch::Outcome;
 use crate::kernel::ladder::{Claims, Elimination, Passages, Period, Walk, stacked_identities};
+use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 
@@ -263,8 +264,8 @@ impl Solver<'_> {
         let found = self.read(&total, &total.abs().times(&error))?.remove(0).or_overflow();
         let infinite = infinite.read()?.is(|share| share > 0.0);
         let (re, error) =
-            (infinite.select(&f64::INFINITY.into(), &found.re), infinite.select(&Column::ZERO, &found.error));
-        Ok(Transform { re, error, ..found })
+            (infinite.select(&f64::INFINITY.into(), &found.re), infinite.select(&Column::ZERO, &found.absolute_error));
+        Ok(Transform { re, absolute_error: error, ..found })
     }
 
     /// The discounted chance of reaching `level` before ruin, or of ruin first.
@@ -304,11 +305,11 @@ fn overshoot_moments(lower: &[Mat], n: usize, rise: usize, early: bool) -> Mat {
 impl Transform {
     /// A finite value that is past what the numbers can hold becomes ∞, with no claim to accuracy.
     fn or_overflow(self) -> Self {
-        let sound = Column::combine([&self.re, &self.im, &self.error], |[re, im, error]| {
+        let sound = Column::combine([&self.re, &self.im, &self.absolute_error], |[re, im, error]| {
             // A value of ordinary size may be rough, but has not overflowed.
             f64::from(re.is_finite() && (re.abs() < 1e200 || error <= 0.01 * (re.abs() + im.abs())))
         });
         let or_infinite = |column: &Column| sound.select(column, &f64::INFINITY.into());
-        Self { re: or_infinite(&self.re), error: or_infinite(&self.error), im: self.im }
+        Self { re: or_infinite(&self.re), absolute_error: or_infinite(&self.absolute_error), im: self.im }
     }
 }

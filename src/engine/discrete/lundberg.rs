@@ -22,7 +22,7 @@ pub(super) fn loading(batch: &Batch<'_>, risk: &Risk) -> Outcome<Estimate> {
     let rounding = &classes.rounding + &risk.error;
     let error = value
         .zip(&rounding, |value, rounding| if value.is_normal() { rounding * (1.0 + 1.0 / value.abs()) } else { 0.0 });
-    Ok(Estimate { value, error })
+    Ok(Estimate { value, relative_error: error })
 }
 
 /// One system's search, by the Illinois rule once both ends have a finite value.
@@ -125,7 +125,7 @@ pub(super) fn adjustment_coefficient(batch: &Batch<'_>, risk: &Risk) -> Outcome<
         }
     };
     let [value, error] = [0, 1].map(|part| Column::from_fn(brackets.len(), |s| answer(s)[part]));
-    Ok(Estimate { value, error })
+    Ok(Estimate { value, relative_error: error })
 }
 
 /// The last pivot of I − M(r) in system `s`: above 0 just if the spectral radius is below 1, and −∞

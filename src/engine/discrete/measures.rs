@@ -4,53 +4,57 @@ use super::risk::{Lower, Risk};
 use super::ruin::Ultimate;
 use super::transform::{Discount, Solver};
 use super::{horizon, lundberg};
-use crate::batch::{Batch, Domain, Outcome};
-use crate::measure::{Kind, Measure, Offer, requests};
+use crate::batch::{Batch, Outcome};
+use crate::measure::{self, Key, Kind, Measure, Offer, Options, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::program::matrix::Mat;
 use crate::syntax::{Item, Read};
 
-const OFFERS: &[Offer<Kind>] = &[
-    ("ruin_probability", Kind::RuinProbability, &["horizon"]),
-    ("gerber_shiu", Kind::GerberShiu, &["horizon", "discount", "penalty", "given_ruin"]),
-    ("ruin_pmf", Kind::RuinPmf, &["time", "before", "deficit", "discount", "horizon"]),
-    ("deficit_quantile", Kind::DeficitQuantile, &["level!", "given_ruin", "horizon"]),
-    ("ruin_time_quantile", Kind::RuinTimeQuantile, &["level!", "horizon"]),
-    ("ruin_time_mean", Kind::RuinTimeMean, &["horizon"]),
-    ("surplus_tail", Kind::SurplusTail, &["time!", "at_least!"]),
-    ("dividends", Kind::Dividends, &["horizon", "discount", "moment"]),
-    ("exit_above", Kind::ExitAbove, &["level!", "discount", "horizon"]),
-    ("exit_below", Kind::ExitBelow, &["level!", "discount", "horizon"]),
-    ("loading", Kind::Loading, &[]),
-    ("adjustment_coefficient", Kind::AdjustmentCoefficient, &[]),
-];
+/// All that a [`Risk`] gives.
+pub(crate) const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        kinds: &[
+            RuinProbability,
+            GerberShiu,
+            RuinPmf,
+            DeficitQuantile,
+            RuinTimeQuantile,
+            RuinTimeMean,
+            SurplusTail,
+            Dividends,
+            ExitAbove,
+            ExitBelow,
+            Loading,
+            AdjustmentCoefficient,
+        ],
+        keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level, AtLeast],
+        ..Offer::DISCRETE
+    }
+};
 
-/// The measures with their options, for a model that offers only some, or adds its own.
-pub(crate) fn offers() -> impl Iterator<Item = Offer<Kind>> {
-    OFFERS.iter().copied()
-}
-
-pub(crate) struct Measures(pub Vec<Measure<Kind>>);
+pub(crate) struct Measures(pub Vec<Measure>);
 
 impl Measures {
     /// `heavy` is the key of a claim law that surely has a heavy tail.
-    pub fn read(measures: &Item<'_>, model: &str, heavy: Option<&str>) -> Read<Self> {
-        let requests = requests(measures, model, OFFERS)?;
-        if let (Some(key), Some(request)) = (heavy, requests.iter().find(|r| r.kind == Kind::AdjustmentCoefficient)) {
-            let cause = format!("`{key}` has a heavy tail, so there is no `adjustment_coefficient`");
-            return Err(request.item.fault(cause, "remove this measure, or give the law a `cap`"));
+    pub fn read(measures: &Item<'_>, offer: &'static Offer, heavy: Option<&str>) -> Read<Self> {
+        let measures = offer.read(measures)?;
+        match (heavy, measures.iter().find(|measure| measure.kind == Kind::AdjustmentCoefficient)) {
+            (Some(law), Some(measure)) => Err(measure.refuse(Refusal::HeavyTail(law))),
+            _ => Ok(Self(measures)),
         }
-        Ok(Self(requests.iter().map(Measure::read).collect::<Read<_>>()?))
     }
 
     pub fn names(&self) -> Vec<String> {
-        self.0.iter().map(|measure| measure.name.clone()).collect()
+        measure::names(&self.0)
     }
 
     pub fn solve(&self, batch: &Batch<'_>, source: &dyn Lower) -> Outcome<Vec<Estimate>> {
-        let timed = self.0.iter().map(|measure| is_timed(batch, measure)).collect::<Outcome<Vec<_>>>()?;
-        let those = |wanted| self.0.iter().zip(&timed).filter(move |(_, timed)| **timed == wanted).map(|pair| pair.0);
+        let measures = measure::options(batch, &self.0)?;
+        let timed = measures.iter().map(|measure| is_timed(batch, measure)).collect::<Outcome<Vec<_>>>()?;
+        let those = |wanted| measures.iter().zip(&timed).filter(move |(_, timed)| **timed == wanted).map(|pair| pair.0);
         let mut ultimate = Vec::new();
         if timed.contains(&false) {
             let risk = source.lower(batch, None)?;
@@ -67,22 +71,22 @@ impl Measures {
 }
 
 /// Whether the measure follows the process through time.
-fn is_timed(batch: &Batch<'_>, measure: &Measure<Kind>) -> Outcome<bool> {
-    let finite = batch.branch(&batch.value(&measure.horizon, Domain::WholeOrInf(0))?, f64::is_finite)?;
+fn is_timed(batch: &Batch<'_>, measure: &Options<'_>) -> Outcome<bool> {
+    let finite = batch.branch(&measure.horizon, f64::is_finite)?;
     Ok(finite || measure.time.is_some() || measure.kind == Kind::RuinTimeQuantile)
 }
 
-fn over_all_time(ultimate: &Ultimate<'_>, measure: &Measure<Kind>) -> Outcome<Estimate> {
+fn over_all_time(ultimate: &Ultimate<'_>, measure: &Options<'_>) -> Outcome<Estimate> {
     match measure.kind {
         Kind::RuinProbability => ultimate.probability(),
         Kind::GerberShiu | Kind::RuinPmf => ultimate.gerber_shiu(measure),
         Kind::DeficitQuantile => ultimate.deficit_quantile(measure),
-        Kind::RuinTimeMean => ultimate.mean_time(&measure.name),
+        Kind::RuinTimeMean => ultimate.mean_time(measure.name),
         Kind::Dividends => ultimate.dividends(measure),
         Kind::ExitAbove | Kind::ExitBelow => ultimate.exit(measure),
         Kind::Loading => lundberg::loading(ultimate.batch, ultimate.risk),
         Kind::AdjustmentCoefficient => lundberg::adjustment_coefficient(ultimate.batch, ultimate.risk),
-        Kind::RuinTimeQuantile | Kind::SurplusTail => unreachable!("these follow the process through time"),
+        _ => unreachable!("the other measures on offer follow the process through time"),
     }
 }
 

@@ -16,7 +16,7 @@ mod transform;
 mod ultimate;
 mod upload;
 
-pub(crate) use measures::{Measures, offers, rate_matrices};
+pub(crate) use measures::{Measures, OFFER, rate_matrices};
 pub(crate) use penalty::{Expectation, Penalty};
 pub(crate) use planner::Method;
 pub(crate) use risk::{Lower, Risk, Start, Stream};

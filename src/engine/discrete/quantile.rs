@@ -2,8 +2,8 @@
 
 use super::ruin::Ultimate;
 use super::transform::Payoff;
-use crate::batch::{Domain, Outcome};
-use crate::measure::{Kind, Measure, given};
+use crate::batch::Outcome;
+use crate::measure::Options;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
@@ -53,23 +53,23 @@ impl Search {
 }
 
 impl Ultimate<'_> {
-    pub fn deficit_quantile(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
+    pub fn deficit_quantile(&self, measure: &Options<'_>) -> Outcome<Estimate> {
         let (batch, rows) = (self.batch, self.batch.rows());
-        let level = given(batch, &measure.level, Domain::Probability)?.expect("a quantile needs its level");
+        let level = &measure.level;
         let (solver, scale) = match measure.given_ruin {
-            true => self.given_ruin(&measure.name, &Payoff::Beyond(Column::ZERO))?,
+            true => self.given_ruin(measure.name, &Payoff::Beyond(Column::ZERO))?,
             false => (self.solver(&Column::ONE), Estimate::exact(1.0)),
         };
-        if batch.branch(&level, |level| level == 0.0)? {
+        if batch.branch(level, |level| level == 0.0)? {
             return Ok(Estimate::exact(0.0));
         }
-        if batch.branch(&level, |level| level == 1.0)? && batch.branch(&self.largest_claim()?, f64::is_infinite)? {
+        if batch.branch(level, |level| level == 1.0)? && batch.branch(&self.largest_claim()?, f64::is_infinite)? {
             return Ok(Estimate::exact(f64::INFINITY));
         }
-        let bound = (1.0 - &level) * &scale.value;
+        let bound = (1.0 - level) * &scale.value;
         // A level such as 0.995 is itself rounded.
-        let bound_error =
-            &bound * &scale.error + &scale.value * level.map(|level| f64::from(level < 1.0) * f64::EPSILON / 2.0);
+        let bound_error = &bound * &scale.relative_error
+            + &scale.value * level.map(|level| f64::from(level < 1.0) * f64::EPSILON / 2.0);
         let open = Search { low: -1.0, high: f64::INFINITY, surely_low: -1.0, surely_high: f64::INFINITY };
         let mut searches = vec![open; rows];
         while searches.iter().any(|search| search.next().is_some()) {
@@ -78,14 +78,14 @@ impl Ultimate<'_> {
             let lost = if solver.epsilon() > f64::EPSILON { solver.tiny() } else { 0.0 };
             for (row, search) in searches.iter_mut().enumerate() {
                 if let Some(probe) = search.next() {
-                    let uncertainty = tails.error.at(row) + bound_error.at(row) + lost;
+                    let uncertainty = tails.absolute_error.at(row) + bound_error.at(row) + lost;
                     search.record(probe, tails.re.at(row), bound.at(row), uncertainty);
                 }
             }
         }
         Ok(Estimate {
             value: searches.iter().map(|search| search.high).collect(),
-            error: searches.iter().map(Search::error).collect(),
+            relative_error: searches.iter().map(Search::error).collect(),
         })
     }
 

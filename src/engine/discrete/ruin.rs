@@ -5,14 +5,11 @@ use std::rc::Rc;
 
 use super::planner::NEGLIGIBLE;
 use super::risk::Risk;
-use super::transform::{Discount, Payoff, Solver, Transform};
-use crate::batch::{Batch, Domain, Outcome};
-use crate::measure::{Kind, Measure, given};
-use crate::numerics::estimate::Estimate;
+use super::transform::{Discount, Payoff, Solver};
+use crate::batch::{Batch, Outcome};
+use crate::measure::{Kind, Options};
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
-
-/// The highest moment of the dividends.
-const MAX_MOMENT: f64 = 64.0;
 
 /// A risk process on a batch, with the solves that its measures share.
 pub(super) struct Ultimate<'a> {
@@ -28,25 +25,21 @@ pub(super) fn probability(batch: &Batch<'_>, risk: &Risk) -> Outcome<Estimate> {
 }
 
 impl Transform {
-    pub fn estimate(self) -> Estimate {
+    /// The real part, allowing for what the engine drops as [`NEGLIGIBLE`].
+    pub(super) fn truncated_estimate(self) -> Estimate {
         // A 0 is not vouched for, since a device in f32 may have lost the value to underflow.
         let relative = |value: f64, error: f64| match value {
             _ if value.is_infinite() => error,
             0.0 if error <= NEGLIGIBLE => f64::EPSILON,
             _ => (error + NEGLIGIBLE) / value.abs(),
         };
-        Estimate { error: self.re.zip(&self.error, relative), value: self.re }
+        Estimate { relative_error: self.re.zip(&self.absolute_error, relative), value: self.re }
     }
 
     fn probability(self) -> Estimate {
-        let Estimate { value, error } = self.estimate();
-        Estimate { value: value.map(|value| value.clamp(0.0, 1.0)), error }
+        let Estimate { value, relative_error: error } = self.truncated_estimate();
+        Estimate { value: value.map(|value| value.clamp(0.0, 1.0)), relative_error: error }
     }
-}
-
-/// `chosen` where `mask` is not 0, else `other`.
-fn choose(mask: &Column, chosen: &Estimate, other: &Estimate) -> Estimate {
-    Estimate { value: mask.select(&chosen.value, &other.value), error: mask.select(&chosen.error, &other.error) }
 }
 
 impl<'a> Ultimate<'a> {
@@ -61,10 +54,6 @@ impl<'a> Ultimate<'a> {
         }
         solvers.push(Rc::new(Solver::new(self.batch, self.risk, Discount::real(discount.clone()))));
         solvers[solvers.len() - 1].clone()
-    }
-
-    fn discounted(&self, measure: &Measure<Kind>) -> Outcome<Rc<Solver<'a>>> {
-        Ok(self.solver(&self.batch.value(&measure.discount, Domain::Probability)?))
     }
 
     fn certain(&self) -> Outcome<Column> {
@@ -83,7 +72,7 @@ impl<'a> Ultimate<'a> {
             if solver.qbd_order()?.is_none() {
                 self.batch.uniform(&certain)?;
             }
-            choose(&certain, &Estimate::exact(1.0), &solver.ruin(&Payoff::One)?.probability())
+            solver.ruin(&Payoff::One)?.probability().except(&certain, 1.0)
         };
         Ok(self.probability.get_or_init(|| found).clone())
     }
@@ -114,16 +103,15 @@ impl<'a> Ultimate<'a> {
         }
         let mut solver = Solver::new(self.batch, self.risk, Discount::real(Column::ONE));
         solver.rescaled = true;
-        let ruin = solver.ruin(&Payoff::One)?.estimate();
+        let ruin = solver.ruin(&Payoff::One)?.truncated_estimate();
         self.require_ruin(name, &ruin.value)?;
         Ok((Rc::new(solver), ruin))
     }
 
     /// Also `ruin_pmf`, whose penalty is an indicator.
-    pub fn gerber_shiu(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
-        let (batch, mut solver) = (self.batch, self.discounted(measure)?);
-        let [before, deficit] = [&measure.before, &measure.deficit].map(|key| given(batch, key, Domain::Whole(0)));
-        let payoff = match (&measure.penalty, before?, deficit?) {
+    pub fn gerber_shiu(&self, measure: &Options<'_>) -> Outcome<Estimate> {
+        let (batch, mut solver) = (self.batch, self.solver(&measure.discount_factor));
+        let payoff = match (measure.penalty, measure.before.clone(), measure.deficit.clone()) {
             (Some(formula), ..) => Payoff::Penalty(formula),
             (None, None, None) => Payoff::One,
             (None, before, deficit) => Payoff::Point { before, deficit },
@@ -135,9 +123,9 @@ impl<'a> Ultimate<'a> {
         match (measure.given_ruin, undiscounted) {
             (false, true) => return self.probability(),
             (false, false) => {}
-            (true, true) => (solver, ruin) = self.given_ruin(&measure.name, &payoff)?,
+            (true, true) => (solver, ruin) = self.given_ruin(measure.name, &payoff)?,
             (true, false) => {
-                self.needs_rescaling(&measure.name, None)?;
+                self.needs_rescaling(measure.name, None)?;
                 ruin = self.probability()?;
             }
         }
@@ -145,12 +133,12 @@ impl<'a> Ultimate<'a> {
             return Ok(Estimate::exact(1.0));
         }
         let found = solver.ruin(&payoff)?;
-        let (re, error) = (found.re / &ruin.value, found.error / &ruin.value);
+        let (re, error) = (found.re / &ruin.value, found.absolute_error / &ruin.value);
         // A value lost to underflow is no longer negligible once it is divided by a rare ruin.
         let lost = ruin.value.map(|ruin| if ruin < 1e-100 { NEGLIGIBLE / ruin } else { 0.0 });
-        let error = re.is(f64::is_finite).select(&(error + lost + re.abs() * &ruin.error), &Column::ZERO);
-        let found = Transform { re, error, im: found.im };
-        let Some(formula) = &measure.penalty else { return Ok(found.probability()) };
+        let error = re.is(f64::is_finite).select(&(error + lost + re.abs() * &ruin.relative_error), &Column::ZERO);
+        let found = Transform { re, absolute_error: error, im: found.im };
+        let Some(formula) = measure.penalty else { return Ok(found.probability()) };
         let key = &formula.key;
         batch.require(
             &found.re,
@@ -158,14 +146,14 @@ impl<'a> Ultimate<'a> {
             |_| format!("{key} is undefined at some outcomes of ruin"),
         )?;
         let why = |_| format!("the mean of {key} has not settled, and may not exist");
-        batch.fail_unless(&found.error, f64::is_finite, why)?;
-        Ok(found.estimate())
+        batch.fail_unless(&found.absolute_error, f64::is_finite, why)?;
+        Ok(found.truncated_estimate())
     }
 
     pub fn mean_time(&self, name: &str) -> Outcome<Estimate> {
         let (batch, risk, classes) = (self.batch, self.risk, self.risk.classes(self.batch)?);
         if risk.barrier.is_some() && batch.branch(&self.certain()?, |certain| certain != 0.0)? {
-            return Ok(self.solver(&Column::ONE).lifetime()?.estimate());
+            return Ok(self.solver(&Column::ONE).lifetime()?.truncated_estimate());
         }
         if risk.barrier.is_none() && batch.branch(&self.takes_for_ever()?, |infinite| infinite != 0.0)? {
             return Ok(Estimate::exact(f64::INFINITY));
@@ -177,7 +165,7 @@ impl<'a> Ultimate<'a> {
         // The slope takes the error of the drift, and what was cut off counts with its distance.
         let thin = classes.condition() * (&classes.rounding + 32.0 * solver.epsilon());
         let weight = if solver.qbd_order()?.is_some() { 2.0 } else { 16.0 };
-        Ok(Estimate { error: weight * found.error / &found.re + thin, value: found.im / found.re })
+        Ok(Estimate { relative_error: weight * found.absolute_error / &found.re + thin, value: found.im / found.re })
     }
 
     /// 1 where ruin, when it comes, takes infinitely long on average: at zero drift, and with a
@@ -195,23 +183,20 @@ impl<'a> Ultimate<'a> {
         Ok(infinite)
     }
 
-    pub fn dividends(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
-        let (solver, moment) = (self.discounted(measure)?, self.batch.value(&measure.moment, Domain::Whole(1))?);
-        let why = |row| format!("{} is {} but must be at most {MAX_MOMENT}", measure.moment.key, moment.at(row));
-        self.batch.require(&moment, |moment| moment <= MAX_MOMENT, why)?;
+    pub fn dividends(&self, measure: &Options<'_>) -> Outcome<Estimate> {
         if self.risk.barrier.is_none() {
             return Ok(Estimate::exact(0.0));
         }
-        Ok(solver.dividends(self.batch.uniform(&moment)? as usize)?.estimate())
+        Ok(self.solver(&measure.discount_factor).dividends(measure.moment)?.truncated_estimate())
     }
 
-    pub fn exit(&self, measure: &Measure<Kind>) -> Outcome<Estimate> {
-        let level = given(self.batch, &measure.level, Domain::Whole(0))?.expect("an exit needs its level");
-        let (level, above) = ((level - self.risk.shift as f64).max(&Column::ZERO), measure.kind == Kind::ExitAbove);
-        let found = self.discounted(measure)?.exit(&level, above)?.probability();
+    pub fn exit(&self, measure: &Options<'_>) -> Outcome<Estimate> {
+        let (level, above) =
+            ((&measure.level - self.risk.shift as f64).max(&Column::ZERO), measure.kind == Kind::ExitAbove);
+        let found = self.solver(&measure.discount_factor).exit(&level, above)?.probability();
         let there = (&self.risk.surplus - &level).is(|gap| gap >= 0.0);
-        let found = choose(&there, &Estimate::exact(f64::from(above)), &found);
+        let found = found.except(&there, f64::from(above));
         let barred = self.risk.barrier.as_ref().map_or(Column::ZERO, |barrier| (&level - barrier).is(|gap| gap > 0.0));
-        Ok(if above { choose(&barred, &Estimate::exact(0.0), &found) } else { found })
+        Ok(if above { found.except(&barred, 0.0) } else { found })
     }
 }

@@ -9,6 +9,7 @@ use super::sources::Role;
 use super::ultimate::Solved;
 use super::upload::slope_step;
 use crate::batch::{Batch, Outcome, Plan};
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 use crate::program::matrix::{Device, Mat, Precision};
 use crate::syntax::Formula;
@@ -69,14 +70,6 @@ pub(super) enum Target<'a> {
 }
 
 /// Row k of copy c of system s is at `(k * copies + c) * systems + s`.
-#[derive(Clone)]
-pub(super) struct Transform {
-    pub re: Column,
-    pub im: Column,
-    /// Absolute.
-    pub error: Column,
-}
-
 pub(super) fn transform(
     batch: &Batch<'_>,
     risk: &Risk,
@@ -201,17 +194,17 @@ impl<'a> Solver<'a> {
                 Ok(values.map(|v| Transform {
                     re: own(&v, |t| &t.re),
                     im: own(&v, |t| &t.im),
-                    error: own(&v, |t| &t.error),
+                    absolute_error: own(&v, |t| &t.absolute_error),
                 }))
             })?;
-            for (list, column) in out.iter_mut().zip([found.re, found.im, found.error]) {
+            for (list, column) in out.iter_mut().zip([found.re, found.im, found.absolute_error]) {
                 for at in 0..slots.len() * instances {
                     list[slots[at / instances].0 * instances + at % instances] = column.at(at);
                 }
             }
         }
         let [re, im, error] = out.map(|list| list.into_iter().collect());
-        Ok(Transform { re, im, error })
+        Ok(Transform { re, im, absolute_error: error })
     }
 
     /// Takes each row from the first attempt that is accurate enough, or after which more levels stop helping.
@@ -255,10 +248,14 @@ impl<'a> Solver<'a> {
         let parts = columns(values)?.into_iter().zip(im).zip(columns(errors)?);
         let transform = |((re, im), error): ((Column, Column), Column)| {
             if !self.discount.slope {
-                return Transform { re, im, error };
+                return Transform { re, im, absolute_error: error };
             }
             let underflows = Column::combine([&re, &im], |[re, im]| f64::from(re != 0.0 && im < device.tiny()));
-            Transform { error: underflows.select(&f64::INFINITY.into(), &error), re, im: im / slope_step(device) }
+            Transform {
+                absolute_error: underflows.select(&f64::INFINITY.into(), &error),
+                re,
+                im: im / slope_step(device),
+            }
         };
         Ok(parts.map(transform).collect())
     }
@@ -297,27 +294,14 @@ impl Payoff<'_> {
 }
 
 impl Transform {
-    pub fn exact(value: Column) -> Self {
-        Self { re: value, im: Column::ZERO, error: Column::ZERO }
-    }
-
-    fn size(&self) -> Column {
-        self.re.zip(&self.im, |re, im| re.abs() + im.abs())
-    }
-
     /// The error over the value; 0 if both are lost to underflow.
     fn relative_error(&self) -> Column {
-        self.error.zip(&self.size(), |error, size| if error <= planner::NEGLIGIBLE { 0.0 } else { error / size })
-    }
-
-    /// This where `mask` is not 0, else `other`.
-    fn chosen(&self, mask: &Column, other: &Self) -> Self {
-        let (re, im) = (mask.select(&self.re, &other.re), mask.select(&self.im, &other.im));
-        Self { re, im, error: mask.select(&self.error, &other.error) }
+        self.absolute_error
+            .zip(&self.size(), |error, size| if error <= planner::NEGLIGIBLE { 0.0 } else { error / size })
     }
 
     /// One transform for each payoff, from those of their sources.
-    pub fn of_sources(roles: &[Role], sources: Vec<Self>) -> Vec<Self> {
+    pub(super) fn of_sources(roles: &[Role], sources: Vec<Self>) -> Vec<Self> {
         let mut payoffs: Vec<Self> = Vec::new();
         for (role, source) in roles.iter().zip(sources) {
             let Some(total) = payoffs.last_mut().filter(|_| *role != Role::Value) else {
@@ -326,14 +310,16 @@ impl Transform {
             };
             let met = |value: f64| source.size().map(|size| if size > 0.0 { value } else { 0.0 });
             match role {
-                Role::Value | Role::Size => total.error = total.error.max(&source.error),
-                Role::Uncertainty => total.error = &total.error + source.size() + &source.error,
+                Role::Value | Role::Size => total.absolute_error = total.absolute_error.max(&source.absolute_error),
+                Role::Uncertainty => {
+                    total.absolute_error = &total.absolute_error + source.size() + &source.absolute_error
+                }
                 Role::Above => total.re = &total.re + met(f64::INFINITY),
                 Role::Below => total.re = &total.re + met(f64::NEG_INFINITY),
-                Role::Unsure => total.error = &total.error + met(f64::INFINITY),
+                Role::Unsure => total.absolute_error = &total.absolute_error + met(f64::INFINITY),
             }
             if matches!(role, Role::Above | Role::Below) {
-                total.error = met(1.0).select(&Column::ZERO, &total.error);
+                total.absolute_error = met(1.0).select(&Column::ZERO, &total.absolute_error);
             }
         }
         payoffs

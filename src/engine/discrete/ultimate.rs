@@ -9,10 +9,11 @@ use std::rc::Rc;
 use super::penalty::{Penalty, points};
 use super::planner::{self, Reach};
 use super::sources::{Extent, Source, sources};
-use super::transform::{Payoff, Places, Solver, Transform};
+use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
 use crate::batch::{Outcome, Plan};
 use crate::kernel::ladder::{Descent, Factors, Rates};
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 use crate::program::matrix::{Device, Mat};
 

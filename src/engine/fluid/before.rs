@@ -2,15 +2,15 @@
 
 use super::Fluid;
 use crate::batch::Outcome;
-use crate::engine::portfolio::options::Options;
-use crate::engine::transform::{Exposure, Points, Ruin, Timing, Values, read_values};
-use crate::numerics::estimate::Estimate;
+use crate::engine::transform::{Exposure, Points, Ruin, Timing, read_values};
+use crate::measure::Options;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 
 impl Fluid<'_> {
     /// The claims of each law that go with a row of times by phase.
-    fn claims_in(&self, time: &Mat, points: &Points, error: &Column) -> Outcome<Vec<Values>> {
+    fn claims_in(&self, time: &Mat, points: &Points, error: &Column) -> Outcome<Vec<Transform>> {
         let mut rates = Grid::zeros(self.phases(), self.stages.laws.len());
         self.blocks.iter().for_each(|block| rates.add_block(0, block.law, &Grid::column_vector(block.rates.clone())));
         Ok(read_values(&(time.col_range(0..self.phases()) * time.device().upload(&points.grid(&rates))), error)?)
@@ -24,7 +24,7 @@ impl Fluid<'_> {
         discount: &Column,
         surplus: &Column,
         level: &Column,
-    ) -> Outcome<Vec<Values>> {
+    ) -> Outcome<Vec<Transform>> {
         let upward = level.zip(&points.each(surplus), |level, start| f64::from(level >= start));
         points.either(&upward, |points, places, upward| {
             let level = level.gather(places);
@@ -44,10 +44,10 @@ impl Fluid<'_> {
         points: &Points,
         discount: &Column,
         surplus: &Column,
-    ) -> Outcome<Values> {
+    ) -> Outcome<Transform> {
         self.engine.value(&points.flat(), |device, part| {
             let (lowered, start) = self.lower(device, part, &self.process, discount);
-            let (surplus, mut cost) = (part.each(surplus), Values::real(Column::ZERO, Column::ZERO));
+            let (surplus, mut cost) = (part.each(surplus), Transform::real(Column::ZERO, Column::ZERO));
             if let Some(time) = lowered.time_at_start(&part.grid(&self.chain.initial)) {
                 cost = exposure.of(part, &surplus, &self.claims_in(&time, part, &(8.0 * device.epsilon()).into())?)?;
             }
@@ -80,7 +80,7 @@ impl Fluid<'_> {
 
     /// For a penalty that depends on `before`.
     pub(super) fn gerber_shiu(&self, ruin: &Ruin<'_>, options: &Options<'_>) -> Outcome<Estimate> {
-        let (discount, surplus, top) = (&options.discount, &ruin.surplus, self.portfolio.top());
+        let (discount, surplus, top) = (&options.discount_rate, &ruin.surplus, self.portfolio.top());
         let formula = options.penalty.expect("the penalty depends on `before`");
         let exposure = Exposure::of_stages(self.engine.batch, formula, &self.stages);
         let creeping = self.portfolio.is_volatile().then(|| exposure.creeping()).transpose()?;
@@ -107,17 +107,17 @@ impl Fluid<'_> {
             Some(deficit) => laws.iter().map(|law| law.density(&(before + deficit))).collect(),
             None => laws.iter().map(|law| law.tail(before)).collect(),
         };
-        let discount = if options.time.is_some() { &Column::ZERO } else { &options.discount };
+        let discount = if options.time.is_some() { &Column::ZERO } else { &options.discount_rate };
         let transform = |points: &Points| {
             let claims = self.claims_from(points, discount, &surplus, &points.each(&level))?;
             let terms = claims.iter().zip(&ruinous).map(|(claims, ruinous)| claims.scaled(&points.each(ruinous)));
-            Ok(terms.fold(Values::real(Column::ZERO, Column::ZERO), |total, term| total.plus(&term)))
+            Ok(terms.fold(Transform::real(Column::ZERO, Column::ZERO), |total, term| total.plus(&term)))
         };
         let keys = [&surplus, &top, before, &deficit];
         let timing =
             Timing { delay: self.least_time(&(&level - &surplus)), ..Timing::new(self.engine, &keys, &transform) };
         let density = match &options.time {
-            Some(time) => timing.density(time)?.discounted(&options.discount, time),
+            Some(time) => timing.density(time)?.discounted(&options.discount_rate, time),
             None => timing.until(&options.horizon)?,
         };
         let never = (before - top).is(|excess| excess > 0.0).max(&self.ruined_at_once());

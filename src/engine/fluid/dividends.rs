@@ -3,9 +3,9 @@
 
 use super::Fluid;
 use crate::batch::Outcome;
-use crate::engine::portfolio::options::Options;
-use crate::engine::transform::{Points, Timing, Values, read_values};
-use crate::numerics::estimate::Estimate;
+use crate::engine::transform::{Points, Timing, read_values};
+use crate::measure::Options;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 impl Fluid<'_> {
@@ -15,10 +15,10 @@ impl Fluid<'_> {
         let (excess, highest) = (surplus - &start, options.moment);
         // Of the dividends up to an exponential time, whose rate is the shift.
         let transform = |points: &Points| {
-            let moments = self.moments(points, &options.discount, highest)?;
+            let moments = self.moments(points, &options.discount_rate, highest)?;
             // The excess is paid at once, so the binomial theorem adds it.
             let power = |k: usize| points.each(&excess).map(|excess| excess.powi(k as i32));
-            let (mut total, mut ways) = (Values::real(power(highest), power(highest) * f64::EPSILON), 1.0);
+            let (mut total, mut ways) = (Transform::real(power(highest), power(highest) * f64::EPSILON), 1.0);
             for (k, moment) in (1..=highest).zip(&moments) {
                 ways *= (highest + 1 - k) as f64 / k as f64;
                 total = total.plus(&moment.scaled(&(power(highest - k) * ways)));
@@ -30,7 +30,7 @@ impl Fluid<'_> {
             Timing { delay: self.least_time(&(barrier - &start)), ..Timing::new(self.engine, &keys, &transform) };
         let found = timing.until(&options.horizon)?.at_most(f64::INFINITY);
         // Where ruin may never come, only the kernel's trace of killing has kept the value finite.
-        let unlimited = (&options.discount + &self.portfolio.drift.risky).is(|limits| limits == 0.0);
+        let unlimited = (&options.discount_rate + &self.portfolio.drift.risky).is(|limits| limits == 0.0);
         let infinite = unlimited
             * options.horizon.is(f64::is_infinite)
             * found.value.is(|value| value * self.engine.tiny().sqrt() > 1.0);
@@ -39,7 +39,7 @@ impl Fluid<'_> {
     }
 
     /// The moments from the first to `highest`, for a start at or below the barrier.
-    fn moments(&self, points: &Points, discount: &Column, highest: usize) -> Outcome<Vec<Values>> {
+    fn moments(&self, points: &Points, discount: &Column, highest: usize) -> Outcome<Vec<Transform>> {
         let surplus = self.portfolio.start();
         self.engine.run(&points.flat(), |device, part| {
             let (mut moments, mut error, mut at_barrier) = (Vec::new(), Column::ZERO, None);

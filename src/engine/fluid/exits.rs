@@ -2,10 +2,10 @@
 
 use super::Fluid;
 use crate::batch::Outcome;
-use crate::engine::portfolio::options::{Kind, Options};
-use crate::engine::transform::{Payoff, Points, Values, read_values};
+use crate::engine::transform::{Payoff, Points, read_values};
 use crate::kernel::fluid::{Flow, Lowered, Slab, follow};
-use crate::numerics::estimate::Estimate;
+use crate::measure::{Kind, Options};
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Fallible, Mat};
 
@@ -27,9 +27,9 @@ impl Exit {
     }
 
     /// The worth of `pay`, a column over the outcomes from `first` on.
-    fn worth(&self, first: usize, pay: &Mat) -> Fallible<Values> {
+    fn worth(&self, first: usize, pay: &Mat) -> Fallible<Transform> {
         let [value, error] = [&self.outcomes, &self.errors].map(|row| row.col_range(first..first + pay.rows()) * pay);
-        Ok(read_values(&value, &Column::ZERO)?[0].plus(&Values::real(Column::ZERO, error.read()?)))
+        Ok(read_values(&value, &Column::ZERO)?[0].plus(&Transform::real(Column::ZERO, error.read()?)))
     }
 }
 
@@ -51,14 +51,14 @@ impl Fluid<'_> {
             return Ok(match above {
                 true => Estimate::exact(0.0),
                 false => self
-                    .crossing(&process, &points, &options.discount, &surplus)?
+                    .crossing(&process, &points, &options.discount_rate, &surplus)?
                     .worth(&points, &payoff)
                     .estimate()
                     .at_most(1.0),
             });
         }
         let found = self.engine.value(&points.flat(), |device, part| {
-            let (lowered, start) = self.lower(device, part, &process, &options.discount);
+            let (lowered, start) = self.lower(device, part, &process, &options.discount_rate);
             let exit = Exit::new(&lowered, &start, &part.each(&surplus.min(level)), &part.each(level))?;
             if !above {
                 return Ok(exit.worth(lowered.flow.ups, &self.falling_payoff(&lowered.flow, part, &payoff))?);
@@ -71,7 +71,10 @@ impl Fluid<'_> {
                 &(8.0 * device.epsilon()).into(),
             )?[0];
             let there = part.each(&there);
-            Ok(Values::real(there.select(&at_once.re, &climbed.re), there.select(&at_once.error, &climbed.error)))
+            Ok(Transform::real(
+                there.select(&at_once.re, &climbed.re),
+                there.select(&at_once.absolute_error, &climbed.absolute_error),
+            ))
         })?;
         let found = found.estimate().at_most(1.0);
         Ok(match above {
@@ -94,8 +97,8 @@ impl Fluid<'_> {
     pub(super) fn drawdown(&self, options: &Options<'_>) -> Outcome<Estimate> {
         let (process, payoff) = (self.weighted(&options.claim_weight), self.stages.beyond(options.overshoot.as_ref()));
         let found = self.engine.value(&Points::all(self.engine.batch).flat(), |device, part| {
-            let (rise, start) = self.lower(device, part, &process, &(&options.discount + &options.peak_time_rate));
-            let (fall, size) = (part.lower(device, &process, &options.discount), part.each(&options.level));
+            let (rise, start) = self.lower(device, part, &process, &(&options.discount_rate + &options.peak_time_rate));
+            let (fall, size) = (part.lower(device, &process, &options.discount_rate), part.each(&options.level));
             let (n, ups) = (rise.flow.order(), rise.flow.ups);
             let (completed, last) = (rise.flow.slab(&size)?, fall.flow.slab(&size)?);
             let weight = part.instances(&options.excursion_weight);
@@ -150,7 +153,7 @@ impl Fluid<'_> {
             let from_peak = returns.psi() * pay.row_range(n - ups - stages..n - ups);
             let found = exit.worth(0, &Mat::assemble(&[&[&from_peak], &[&pay]]))?;
             let error = returns.error.read()? * (found.re.map(|value| value.max(1e-300).ln().abs()) + 2.0);
-            Ok(Values::real(found.re.clone(), found.re * error + found.error * 2.0))
+            Ok(Transform::real(found.re.clone(), found.re * error + found.absolute_error * 2.0))
         })?;
         Ok(found.estimate().at_most(1.0))
     }

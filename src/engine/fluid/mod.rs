@@ -7,13 +7,13 @@ mod surplus;
 mod time;
 
 use super::portfolio::Portfolio;
-use super::portfolio::options::{Kind, Options};
-use super::transform::{BEFORE, ClaimStages, Crossing, Engine, Points, Ruin, Values, read_values};
+use super::transform::{ClaimStages, Crossing, Engine, Points, Ruin, read_values};
 use crate::batch::{Batch, Outcome};
 use crate::engine::portfolio::ruin;
 use crate::kernel::fluid::{Band, Lowered, Motion, Process};
 use crate::law::Markov;
-use crate::numerics::estimate::Estimate;
+use crate::measure::{BEFORE, Kind, Options};
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Fallible, Mat};
 
@@ -124,7 +124,7 @@ impl<'a> Fluid<'a> {
     }
 
     /// Sorts the columns of the falling phases, of which the claims' stages are the last.
-    fn sorted(&self, mut falling: Vec<Values>) -> Crossing {
+    fn sorted(&self, mut falling: Vec<Transform>) -> Crossing {
         let stages = falling.split_off(falling.len() - self.stages.len());
         Crossing { stages, creeping: falling.into_iter().reduce(|total, way| total.plus(&way)) }
     }

@@ -2,9 +2,9 @@
 
 use super::Fluid;
 use crate::batch::Outcome;
-use crate::engine::portfolio::options::Options;
-use crate::engine::transform::{Decay, Points, Timing, Values, read_values};
-use crate::numerics::estimate::Estimate;
+use crate::engine::transform::{Decay, Points, Timing, read_values};
+use crate::measure::Options;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 /// Times this close are the same, as the user will have meant by an x of u + ct.
@@ -18,11 +18,15 @@ struct Jump {
 
 impl Jump {
     /// The jump's part of the transform.
-    fn transform(&self, points: &Points) -> Values {
+    fn transform(&self, points: &Points) -> Transform {
         let (time, size) = (points.each(&self.time), points.each(&self.size));
         let size = size * (&points.shift.re * &time).map(|force| (-force).exp());
         let angle = points.shift.im.as_ref().map_or(Column::ZERO, |im| im * time);
-        Values { re: &size * angle.map(f64::cos), im: -&size * angle.map(f64::sin), error: size * 16.0 * f64::EPSILON }
+        Transform {
+            re: &size * angle.map(f64::cos),
+            im: -&size * angle.map(f64::sin),
+            absolute_error: size * 16.0 * f64::EPSILON,
+        }
     }
 }
 
@@ -50,7 +54,7 @@ impl Fluid<'_> {
         let smooth = Timing { delay: delay.clone(), ..Timing::new(self.engine, &keys, &transform) }.cumulative(time)?;
         let total = jumps.iter().fold(smooth, |total, jump| {
             let size = time.zip(&jump.time, |time, at| f64::from(time >= at * (1.0 - SAME_TIME))) * &jump.size;
-            total.plus(&Values::real(size.clone(), size * 16.0 * f64::EPSILON))
+            total.plus(&Transform::real(size.clone(), size * 16.0 * f64::EPSILON))
         });
         let too_soon =
             Column::combine([&total.re, time, &delay], |[value, time, delay]| f64::from(value == 0.0 && time <= delay));

@@ -2,9 +2,9 @@
 
 use super::Fluid;
 use crate::batch::Outcome;
-use crate::engine::transform::{Points, Ruin, Values};
+use crate::engine::transform::{Points, Ruin};
 use crate::kernel::fluid::Discount;
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 impl Fluid<'_> {
@@ -21,16 +21,20 @@ impl Fluid<'_> {
         let mean = ruin.far_out(&|ruin| {
             let found = ruin.crossing(&points, &Column::ZERO)?.total();
             let mean = found.im.zip(&found.re, |im, re| 0.0 - im / re / step);
-            let error = &found.error / &found.re * 2.0 + (&mean * step).map(|x| x * x);
+            let error = &found.absolute_error / &found.re * 2.0 + (&mean * step).map(|x| x * x);
             if unbounded {
-                return Ok(Estimate { value: mean, error: error + 8.0 * self.engine.epsilon() / &drift.thinnest });
+                return Ok(Estimate {
+                    value: mean,
+                    relative_error: error + 8.0 * self.engine.epsilon() / &drift.thinnest,
+                });
             }
             // Ruin that is certain, yet missing here, takes longer than the step can measure.
-            let missing =
-                (1.0 - &found.re).zip(&found.error, |missing, error| f64::from(missing > 2.0 * error)) * &drift.risky;
+            let missing = (1.0 - &found.re)
+                .zip(&found.absolute_error, |missing, error| f64::from(missing > 2.0 * error))
+                * &drift.risky;
             Ok(Estimate {
                 value: missing.select(&f64::INFINITY.into(), &mean),
-                error: missing.select(&Column::ONE, &error),
+                relative_error: missing.select(&Column::ONE, &error),
             })
         })?;
         let infinite = drift.thinnest.is(|loading| unbounded && loading == 0.0);
@@ -40,7 +44,7 @@ impl Fluid<'_> {
     pub(super) fn ruin_time_quantile(&self, ruin: &Ruin<'_>, level: &Column) -> Outcome<Estimate> {
         let whole = ruin.probability(&Column::ZERO, &f64::INFINITY.into())?;
         let unlikely = whole.value.is(|chance| chance < self.engine.tiny().powf(0.85));
-        let amount = Values::real(whole.value.clone(), whole.value * whole.error).scaled(level);
+        let amount = Transform::real(whole.value.clone(), whole.value * whole.relative_error).scaled(level);
         // A Brownian phase at 0 is ruined at once, which may be all that the level asks for.
         let at_once = if self.portfolio.is_volatile() {
             ruin.probability(&Column::ZERO, &Column::ZERO)?.value
@@ -60,7 +64,7 @@ impl Fluid<'_> {
         // Where the transform underflows, the mean stands in: from far away, ruin takes about that long.
         let found = Estimate {
             value: unlikely.select(&mean, &found.value),
-            error: unlikely.select(&Column::ONE, &found.error),
+            relative_error: unlikely.select(&Column::ONE, &found.relative_error),
         };
         Ok(found.except(&last, f64::INFINITY).except(&at_once, 0.0))
     }

@@ -10,8 +10,8 @@ use super::renewal::{Basis, Measure, breaks};
 use crate::batch::{Batch, Outcome, Plan};
 use crate::engine::portfolio::Portfolio;
 use crate::engine::portfolio::drift::adjustment_coefficient;
-use crate::engine::portfolio::options::Options;
 use crate::law::Single;
+use crate::measure::Options;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
@@ -61,7 +61,7 @@ pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Optio
         }
     }
     let column = |field: fn(&(f64, f64)) -> f64| found.iter().map(field).collect::<Column>();
-    Ok(vec![Estimate { value: column(|found| found.0), error: column(|found| found.1) }; measures.len()])
+    Ok(vec![Estimate { value: column(|found| found.0), relative_error: column(|found| found.1) }; measures.len()])
 }
 
 struct Equation<'a> {

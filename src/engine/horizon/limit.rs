@@ -4,8 +4,7 @@
 //! of equal blocks go through Wynn's (1956) epsilon algorithm, or for a finite horizon through the
 //! formula for a geometric series.
 
-use super::Reading;
-
+use crate::numerics::estimate::Reading;
 /// The estimates in a row that must agree. They span a good part of the time so far.
 const AGREEING: usize = 7;
 /// The highest order that rounding allows, and that the blocks kept are enough for.
@@ -54,7 +53,7 @@ impl Limit {
         }
         let (rest, recent) = (rest?, self.estimates.last_chunk::<AGREEING>()?);
         let spread = recent.iter().map(|other| (other - recent[AGREEING - 1]).abs()).fold(0.0, f64::max);
-        Some(Reading::within(rest.value, rest.slack() + 2.0 * spread))
+        Some(Reading::within(rest.value, rest.absolute_error() + 2.0 * spread))
     }
 
     fn rest(&self, progress: &Progress) -> Option<Reading> {
@@ -111,6 +110,6 @@ mod tests {
             });
         }
         let rest = rest.unwrap();
-        assert!(((sum + rest.value) / 380.0 - 1.0).abs() < 1e-8 && rest.error < 1e-7, "{rest:?}");
+        assert!(((sum + rest.value) / 380.0 - 1.0).abs() < 1e-8 && rest.relative_error < 1e-7, "{rest:?}");
     }
 }

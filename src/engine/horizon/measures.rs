@@ -2,15 +2,15 @@
 
 use super::penalty::allowance;
 use super::quantile::{Bracket, Pace, Verdict};
-use super::{Case, FUNDS, LEVELS, Payoff, Process, Query, Reading, Share, Tally};
-use crate::batch::{Batch, Domain, Outcome};
+use super::{Case, FUNDS, LEVELS, Payoff, Process, Query, Share, Tally};
+use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::Level;
-use crate::measure::{Kind as Quantity, Measure, given};
-use crate::numerics::estimate::Estimate;
+use crate::measure::{Kind, Options};
+use crate::numerics::estimate::{Estimate, Reading};
 use crate::program::column::Column;
 
 /// The highest moment of the dividends. Each takes rows of its own.
-const MAX_MOMENT: f64 = 32.0;
+const MAX_MOMENT: usize = 32;
 
 /// Where a batch's rows start.
 pub(crate) struct Starts<'a> {
@@ -29,7 +29,7 @@ pub(crate) fn estimates(
     batch: &Batch<'_>,
     process: &impl Process,
     starts: &Starts<'_>,
-    measures: &[&Measure<Quantity>],
+    measures: &[&Options<'_>],
 ) -> Outcome<Vec<Estimate>> {
     let ask = |(place, &measure)| Asked::new(batch, starts, place, measure);
     let asked: Vec<Asked<'_>> = measures.iter().enumerate().map(ask).collect::<Outcome<_>>()?;
@@ -46,72 +46,34 @@ pub(crate) fn estimates(
     asked.iter().map(|each| each.estimate(process, &rows.by_ref().take(batch.rows()).collect::<Vec<_>>())).collect()
 }
 
-/// A measure with its options checked.
+/// A measure, with its place among those that are read together.
 struct Asked<'a> {
     batch: &'a Batch<'a>,
     starts: &'a Starts<'a>,
     place: usize,
-    name: &'a str,
-    quantity: Quantity,
-    has_penalty: bool,
-    given_ruin: bool,
-    horizon: Column,
-    discount: Column,
-    moment: Column,
-    time: Option<Column>,
-    before: Option<Column>,
-    deficit: Option<Column>,
-    /// `level` or `at_least`.
-    mark: Column,
+    options: &'a Options<'a>,
 }
 
 impl<'a> Asked<'a> {
-    fn new(
-        batch: &'a Batch<'a>,
-        starts: &'a Starts<'a>,
-        place: usize,
-        measure: &'a Measure<Quantity>,
-    ) -> Outcome<Self> {
-        let quantity = measure.kind;
-        let (whole, horizon) = (Domain::Whole(0), batch.value(&measure.horizon, Domain::WholeOrInf(0))?);
-        let mark = match quantity {
-            Quantity::DeficitQuantile | Quantity::RuinTimeQuantile => {
-                given(batch, &measure.level, Domain::Probability)?
-            }
-            Quantity::SurplusTail => given(batch, &measure.at_least, Domain::Whole(i32::MIN))?,
-            _ => given(batch, &measure.level, whole)?,
-        };
-        if let (Quantity::DeficitQuantile | Quantity::RuinTimeQuantile, Some(level), Some(key)) =
-            (quantity, &mark, &measure.level)
-        {
-            batch.require(level, |level| level < 1.0, |_| format!("{} is 1 but must be below 1", key.key))?;
+    fn new(batch: &'a Batch<'a>, starts: &'a Starts<'a>, place: usize, options: &'a Options<'a>) -> Outcome<Self> {
+        if options.kind.is_quantile() {
+            let why = |_| format!("{}.level is 1 but must be below 1", options.name);
+            batch.require(&options.level, |level| level < 1.0, why)?;
         }
-        let moment = batch.value(&measure.moment, Domain::Whole(1))?;
-        let why = |row| format!("{} is {} but must be at most {MAX_MOMENT}", measure.moment.key, moment.at(row));
-        batch.require(&moment, |moment| moment <= MAX_MOMENT, why)?;
-        Ok(Self {
-            batch,
-            starts,
-            place,
-            name: &measure.name,
-            quantity,
-            has_penalty: measure.penalty.is_some(),
-            given_ruin: measure.given_ruin,
-            horizon,
-            discount: batch.value(&measure.discount, Domain::Probability)?,
-            moment,
-            time: given(batch, &measure.time, whole)?,
-            before: given(batch, &measure.before, whole)?,
-            deficit: given(batch, &measure.deficit, whole)?,
-            mark: mark.unwrap_or(Column::ZERO),
-        })
+        options.limit_moment(batch, MAX_MOMENT)?;
+        Ok(Self { batch, starts, place, options })
     }
 
     /// The sum of a payoff up to the row's horizon.
     fn query(&self, row: usize, payoff: Payoff, discount: f64) -> Query {
         let barrier = self.starts.barrier.as_ref().map(|barrier| barrier.at(row) as Level);
         let case = Case { system: row % self.batch.systems(), payoff, barrier, discount_bits: discount.to_bits() };
-        Query { case, start: self.starts.level.at(row) as Level, tally: Tally::Sum, horizon: self.horizon.at(row) }
+        Query {
+            case,
+            start: self.starts.level.at(row) as Level,
+            tally: Tally::Sum,
+            horizon: self.options.horizon.at(row),
+        }
     }
 
     fn level_of(&self, surplus: &Column, row: usize) -> Level {
@@ -120,49 +82,49 @@ impl<'a> Asked<'a> {
 
     /// Adds a row's first queries. The last is the probability of ruin, if that is needed.
     fn queries(&self, row: usize, queries: &mut Vec<Query>) {
-        let query = |payoff| self.query(row, payoff, self.discount.at(row));
+        let query = |payoff| self.query(row, payoff, self.options.discount_factor.at(row));
         let at = |time: &Column, query: Query| Query { tally: Tally::Last, horizon: time.at(row), ..query };
-        let (ruin, mark) = (self.query(row, Payoff::Ruin, 1.0), self.level_of(&self.mark, row));
-        match self.quantity {
-            Quantity::GerberShiu if self.has_penalty => queries.push(query(Payoff::Penalty(self.place, Share::Gain))),
-            Quantity::RuinProbability | Quantity::GerberShiu => queries.push(query(Payoff::Ruin)),
-            Quantity::RuinPmf => {
-                let before = self.before.as_ref().map(|before| self.level_of(before, row));
-                let deficit = self.deficit.as_ref().map(|deficit| deficit.at(row) as Level);
+        let (ruin, level) = (self.query(row, Payoff::Ruin, 1.0), self.level_of(&self.options.level, row));
+        match self.options.kind {
+            Kind::GerberShiu if self.options.penalty.is_some() => {
+                queries.push(query(Payoff::Penalty(self.place, Share::Gain)))
+            }
+            Kind::RuinProbability | Kind::GerberShiu => queries.push(query(Payoff::Ruin)),
+            Kind::RuinPmf => {
+                let before = self.options.before.as_ref().map(|before| self.level_of(before, row));
+                let deficit = self.options.deficit.as_ref().map(|deficit| deficit.at(row) as Level);
                 let whole =
                     query(if before.or(deficit).is_some() { Payoff::Point { before, deficit } } else { Payoff::Ruin });
-                match &self.time {
+                match &self.options.time {
                     Some(time) => queries.extend((time.at(row) <= whole.horizon).then(|| at(time, whole))),
                     None => queries.push(whole),
                 }
             }
-            Quantity::RuinTimeMean => queries.extend([Query { tally: Tally::TimedSum, ..ruin }, ruin]),
-            Quantity::RuinTimeQuantile if ruin.horizon.is_finite() || self.starts.ultimate.is_none() => {
-                queries.push(ruin)
+            Kind::RuinTimeMean => queries.extend([Query { tally: Tally::TimedSum, ..ruin }, ruin]),
+            Kind::RuinTimeQuantile if ruin.horizon.is_finite() || self.starts.ultimate.is_none() => queries.push(ruin),
+            Kind::RuinTimeQuantile | Kind::DeficitQuantile => {}
+            Kind::SurplusTail => {
+                queries.extend(self.options.time.as_ref().map(|time| at(time, query(Payoff::AtLeast(level.max(0))))))
             }
-            Quantity::RuinTimeQuantile | Quantity::DeficitQuantile => {}
-            Quantity::SurplusTail => {
-                queries.extend(self.time.as_ref().map(|time| at(time, query(Payoff::AtLeast(mark.max(0))))))
-            }
-            Quantity::Dividends => {
+            Kind::Dividends => {
                 // A dividend at time 0 brings in all the lower moments.
-                let moment = self.moment.at(row) as usize;
+                let moment = self.options.moment;
                 let lowest = if self.starts.excess.at(row) > 0.0 { 1 } else { moment };
                 queries.extend((lowest..=moment).rev().map(|moment| query(Payoff::Dividends(moment))));
             }
-            Quantity::ExitAbove | Quantity::ExitBelow if ruin.start >= mark => {}
-            Quantity::ExitAbove => queries.push(query(Payoff::ExitAbove(mark))),
-            Quantity::ExitBelow => queries.push(query(Payoff::ExitBelow(mark))),
-            Quantity::Loading | Quantity::AdjustmentCoefficient => unreachable!("these take no horizon"),
+            Kind::ExitAbove | Kind::ExitBelow if ruin.start >= level => {}
+            Kind::ExitAbove => queries.push(query(Payoff::ExitAbove(level))),
+            Kind::ExitBelow => queries.push(query(Payoff::ExitBelow(level))),
+            _ => unreachable!("no other measure is offered with a horizon"),
         }
-        if self.given_ruin {
+        if self.options.given_ruin {
             queries.push(ruin);
         }
     }
 
     /// Rejects the rows with a sum that neither a horizon, a discount nor a finite lattice ends.
     fn require_an_end(&self, process: &impl Process) -> Outcome<()> {
-        if self.horizon.all(f64::is_finite) {
+        if self.options.horizon.all(f64::is_finite) {
             return Ok(());
         }
         let unbounded = Column::from_fn(self.batch.rows(), |row| {
@@ -176,66 +138,73 @@ impl<'a> Asked<'a> {
             [LEVELS, FUNDS].iter().position(|&axis| reach[axis] == f64::INFINITY).map_or(0.0, |axis| axis as f64 + 1.0)
         });
         let can_discount =
-            !self.given_ruin && !matches!(self.quantity, Quantity::RuinProbability | Quantity::RuinTimeQuantile);
+            !self.options.given_ruin && !matches!(self.options.kind, Kind::RuinProbability | Kind::RuinTimeQuantile);
         self.batch.require(&unbounded, |axis| axis == 0.0, |row| {
             let what = if unbounded.at(row) == 1.0 { "surplus" } else { "fund" };
             let remedy = if can_discount { " or a discount below 1" } else { "" };
-            format!("{}.horizon is inf, but nothing is discounted and the {what} has no upper bound; give a finite horizon{remedy}", self.name)
+            format!("{}.horizon is inf, but nothing is discounted and the {what} has no upper bound; give a finite horizon{remedy}", self.options.name)
         })
     }
 
     fn estimate(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Estimate> {
         let last = |row: usize| rows[row].last().copied();
-        let mut found: Vec<Reading> = match self.quantity {
-            Quantity::GerberShiu if self.has_penalty => self.penalties(process, rows)?,
-            Quantity::Dividends => rows.iter().enumerate().map(|(row, moments)| self.dividends(row, moments)).collect(),
-            Quantity::RuinTimeQuantile => self.time_quantiles(process, rows)?,
-            Quantity::DeficitQuantile => {
+        let mut found: Vec<Reading> = match self.options.kind {
+            Kind::GerberShiu if self.options.penalty.is_some() => self.penalties(process, rows)?,
+            Kind::Dividends => rows.iter().enumerate().map(|(row, moments)| self.dividends(row, moments)).collect(),
+            Kind::RuinTimeQuantile => self.time_quantiles(process, rows)?,
+            Kind::DeficitQuantile => {
                 let wholes: Vec<_> = (0..rows.len()).map(|row| last(row).unwrap_or(Reading::exact(1.0))).collect();
                 self.deficit_quantiles(process, &wholes)?
             }
-            Quantity::GerberShiu | Quantity::RuinTimeMean => rows.iter().map(|readings| readings[0]).collect(),
-            quantity => {
-                let at_once = Reading::exact(f64::from(quantity == Quantity::ExitAbove));
+            Kind::GerberShiu | Kind::RuinTimeMean => rows.iter().map(|readings| readings[0]).collect(),
+            kind => {
+                let at_once = Reading::exact(f64::from(kind == Kind::ExitAbove));
                 let probability = |reading: Reading| Reading { value: reading.value.clamp(0.0, 1.0), ..reading };
                 (0..rows.len()).map(|row| last(row).map_or(at_once, probability)).collect()
             }
         };
-        if self.quantity == Quantity::RuinTimeMean || (self.quantity == Quantity::GerberShiu && self.given_ruin) {
+        if self.options.kind == Kind::RuinTimeMean || (self.options.kind == Kind::GerberShiu && self.options.given_ruin)
+        {
             let ruin: Vec<_> = (0..rows.len()).filter_map(last).collect();
             self.require_ruin(&ruin)?;
             for (found, ruin) in found.iter_mut().zip(ruin) {
-                *found = Reading { value: found.value / ruin.value, error: found.error + ruin.error };
+                *found = Reading {
+                    value: found.value / ruin.value,
+                    relative_error: found.relative_error + ruin.relative_error,
+                };
             }
         }
         let value: Column = found.iter().map(|reading| reading.value).collect();
-        let error: Column =
-            found.iter().map(|reading| if reading.value.is_nan() { f64::NAN } else { reading.error }).collect();
+        let error: Column = found
+            .iter()
+            .map(|reading| if reading.value.is_nan() { f64::NAN } else { reading.relative_error })
+            .collect();
         self.batch.fail_unless(&error, f64::is_finite, |_| {
             format!(
                 "{} does not settle within the limits on work and memory; use a shorter horizon or coarser units",
-                self.name
+                self.options.name
             )
         })?;
-        Ok(Estimate { value, error })
+        Ok(Estimate { value, relative_error: error })
     }
 
     fn require_ruin(&self, ruin: &[Reading]) -> Outcome<()> {
         let possible: Column =
-            ruin.iter().map(|ruin| f64::from(ruin.value > 0.0 || ruin.error.is_infinite())).collect();
-        let why = |_| format!("{} is conditional on ruin, which has probability 0 within its horizon", self.name);
+            ruin.iter().map(|ruin| f64::from(ruin.value > 0.0 || ruin.relative_error.is_infinite())).collect();
+        let why =
+            |_| format!("{} is conditional on ruin, which has probability 0 within its horizon", self.options.name);
         self.batch.require(&possible, |possible| possible == 1.0, why)
     }
 
     /// `moments` fall from the one asked for.
     fn dividends(&self, row: usize, moments: &[Reading]) -> Reading {
-        let (moment, excess) = (self.moment.at(row), self.starts.excess.at(row));
+        let (moment, excess) = (self.options.moment as f64, self.starts.excess.at(row));
         if excess == 0.0 {
             return moments[0];
         }
         let (mut value, mut slack, mut weight) = (0.0, 0.0, 1.0);
         for (power, later) in (0..).map(f64::from).zip(moments.iter().chain([&Reading::exact(1.0)])) {
-            (value, slack) = (value + weight * later.value, slack + weight * later.slack());
+            (value, slack) = (value + weight * later.value, slack + weight * later.absolute_error());
             weight *= excess * (moment - power) / (power + 1.0);
         }
         Reading::within(value, slack)
@@ -244,32 +213,39 @@ impl<'a> Asked<'a> {
     /// Joins each row's gain with the other shares of the penalty, where a lattice has met any.
     fn penalties(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Vec<Reading>> {
         let allowing = |reading: Reading| {
-            Reading::within(reading.value, reading.slack() + allowance(self.batch) * reading.value.abs())
+            Reading::within(reading.value, reading.absolute_error() + allowance(self.batch) * reading.value.abs())
         };
         let mut found: Vec<Reading> = rows.iter().map(|readings| allowing(readings[0])).collect();
         for share in Share::FURTHER {
-            let query = |row| (row, self.query(row, Payoff::Penalty(self.place, share), self.discount.at(row)));
+            let query =
+                |row| (row, self.query(row, Payoff::Penalty(self.place, share), self.options.discount_factor.at(row)));
             let (met, queries): (Vec<_>, Vec<_>) =
                 (0..rows.len()).map(query).filter(|(_, query)| process.has_met(&query.case)).unzip();
             for (row, reading) in met.into_iter().zip(process.read(self.batch, &queries)?) {
                 let so_far = found[row];
                 found[row] = match share {
                     _ if reading == Reading::exact(0.0) => so_far,
-                    Share::Loss => {
-                        Reading::within(so_far.value - reading.value, so_far.slack() + allowing(reading).slack())
+                    Share::Loss => Reading::within(
+                        so_far.value - reading.value,
+                        so_far.absolute_error() + allowing(reading).absolute_error(),
+                    ),
+                    Share::Uncertainty => {
+                        Reading::within(so_far.value, so_far.absolute_error() + 2.0 * reading.value.abs())
                     }
-                    Share::Uncertainty => Reading::within(so_far.value, so_far.slack() + 2.0 * reading.value.abs()),
-                    _ if reading.value <= 0.0 => Reading { error: so_far.error + reading.error, ..so_far },
+                    _ if reading.value <= 0.0 => {
+                        Reading { relative_error: so_far.relative_error + reading.relative_error, ..so_far }
+                    }
                     Share::InfiniteGain => Reading::exact(f64::INFINITY),
                     _ => Reading::exact(so_far.value - f64::INFINITY),
                 };
             }
         }
-        let defined: Column = found.iter().map(|found| f64::from(!found.value.is_nan() || found.error > 0.0)).collect();
+        let defined: Column =
+            found.iter().map(|found| f64::from(!found.value.is_nan() || found.relative_error > 0.0)).collect();
         let why = |_| {
             format!(
                 "{}.penalty has no mean: it is undefined at a possible ruin, or infinite in both directions",
-                self.name
+                self.options.name
             )
         };
         self.batch.require(&defined, |defined| defined == 1.0, why)?;
@@ -284,8 +260,9 @@ impl<'a> Asked<'a> {
             .map(|ultimate| ultimate())
             .transpose()?;
         let whole = |row: usize| {
-            let ultimate =
-                ultimate.as_ref().map(|ruin| Reading { value: ruin.value.at(row), error: ruin.error.at(row) });
+            let ultimate = ultimate
+                .as_ref()
+                .map(|ruin| Reading { value: ruin.value.at(row), relative_error: ruin.relative_error.at(row) });
             rows[row].first().copied().or(ultimate).unwrap_or(Reading::UNKNOWN)
         };
         let wholes: Vec<Reading> = (0..rows.len()).map(whole).collect();
@@ -293,11 +270,11 @@ impl<'a> Asked<'a> {
         self.search(
             process,
             Pace { fan: 16.0, first: 256.0, growth: 4.0 },
-            &self.horizon,
+            &self.options.horizon,
             |row, horizon| Query { horizon, ..self.query(row, Payoff::Ruin, 1.0) },
             |row, by_then| {
                 // At level 0 this finds the first time at which ruin can come.
-                let needed = (self.mark.at(row) * wholes[row].value).max(f64::MIN_POSITIVE);
+                let needed = (self.options.level.at(row) * wholes[row].value).max(f64::MIN_POSITIVE);
                 Verdict::at_least(by_then, Reading { value: needed, ..wholes[row] })
             },
         )
@@ -312,7 +289,7 @@ impl<'a> Asked<'a> {
             |row, deficit| self.query(row, Payoff::Beyond(deficit as Level), 1.0),
             |row, beyond| {
                 Verdict::at_least(
-                    Reading { value: (1.0 - self.mark.at(row)) * wholes[row].value, ..wholes[row] },
+                    Reading { value: (1.0 - self.options.level.at(row)) * wholes[row].value, ..wholes[row] },
                     beyond,
                 )
             },

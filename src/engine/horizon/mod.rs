@@ -28,6 +28,7 @@ pub(crate) use waits::{Age, Waits, read_renewal};
 
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::{Level, Sheet};
+use crate::numerics::estimate::Reading;
 use crate::program::lattice::Problem;
 
 /// The most work for one lattice, in multiply-adds: a few minutes.
@@ -100,40 +101,6 @@ pub(crate) struct Query {
     pub tally: Tally,
     /// A whole number, or ∞.
     pub horizon: f64,
-}
-
-/// An answer, with its relative error; that is ∞ where the work limit came first.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Reading {
-    pub value: f64,
-    pub error: f64,
-}
-
-impl Reading {
-    pub const UNKNOWN: Self = Self { value: 0.0, error: f64::INFINITY };
-
-    pub fn exact(value: f64) -> Self {
-        Self { value, error: 0.0 }
-    }
-
-    /// From an absolute error.
-    pub fn within(value: f64, slack: f64) -> Self {
-        // A 0 that may be wrong has no right digit.
-        Self {
-            value,
-            error: if value == 0.0 && slack.is_finite() { slack.ceil().min(1.0) } else { slack / value.abs() },
-        }
-    }
-
-    /// The absolute error.
-    pub fn slack(self) -> f64 {
-        if self.error == f64::INFINITY { self.error } else { self.error * self.value.abs() }
-    }
-
-    /// The more accurate of the two.
-    pub fn or(self, other: Self) -> Self {
-        if other.error < self.error { other } else { self }
-    }
 }
 
 /// The size of a lattice: its top level, the ages of a wait that it holds, and its top fund.

@@ -2,8 +2,9 @@
 
 use super::limit::{Limit, Progress};
 use super::refine::{CONE_SHARE, Lattice};
-use super::{Case, Frame, LEVELS, Payoff, Process, Query, Reading, Size, Tally};
+use super::{Case, Frame, LEVELS, Payoff, Process, Query, Size, Tally};
 use crate::batch::{Batch, Outcome, Plan};
+use crate::numerics::estimate::Reading;
 use crate::program::lattice::Problem;
 use crate::program::matrix::Precision;
 
@@ -226,12 +227,12 @@ impl Walk {
             // In f32 it may just have underflowed.
             return Reading {
                 value,
-                error: if self.precision == Precision::F64 || now == 1.0 { 0.0 } else { self.drift },
+                relative_error: if self.precision == Precision::F64 || now == 1.0 { 0.0 } else { self.drift },
             };
         }
         let underflow = 1e-25 * self.precision.tiny() * now;
         let rounding = self.drift * (periods + 2.0) + f64::EPSILON * query.start as f64;
-        Reading { value, error: rounding + (slack + underflow) / value.abs() }
+        Reading { value, relative_error: rounding + (slack + underflow) / value.abs() }
     }
 
     /// The whole sum, if its terms have settled into their decline, and the part of its error that is rounding.
@@ -248,8 +249,9 @@ impl Walk {
         // The terms of a higher moment are still growing, and get there sooner.
         let moment = self.case.payoff.layers() as f64;
         let periods = now + (moment * now * (block * rest.value / (gain * now)).powf(moment.recip())).min(left);
-        let (value, rounding) = (so_far.value + rest.value, so_far.slack() + self.drift * periods * rest.value);
-        Some((Reading::within(value, rounding + rest.slack()), rounding / value))
+        let (value, rounding) =
+            (so_far.value + rest.value, so_far.absolute_error() + self.drift * periods * rest.value);
+        Some((Reading::within(value, rounding + rest.absolute_error()), rounding / value))
     }
 
     /// Ends a reader before its horizon, if it can or must. `largest` is the largest entry of the state.
@@ -272,10 +274,10 @@ impl Walk {
         };
         // More periods would not help once the error is all but rounding.
         let is_final = |found: Reading, rounding: f64| {
-            found.error.is_finite() && found.error <= rounding + rounding.max(1e-3 * self.tolerance)
+            found.relative_error.is_finite() && found.relative_error <= rounding + rounding.max(1e-3 * self.tolerance)
         };
         let (so_far, mut found) = (self.reading(reader, 0.0), self.reading(reader, largest * weight));
-        let (mut enough, mut budget) = (is_final(found, so_far.error), reader.member.budget);
+        let (mut enough, mut budget) = (is_final(found, so_far.relative_error), reader.member.budget);
         if let Some((limit, rounding)) = self.extrapolate(reader, so_far, largest) {
             (found, enough) = (found.or(limit), enough || is_final(limit, rounding));
         }

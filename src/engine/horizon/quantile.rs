@@ -1,7 +1,6 @@
 //! Quantiles, as a search for the least whole number that passes a test, in all rows at once.
 
-use super::Reading;
-
+use crate::numerics::estimate::Reading;
 /// The search stops here, and the quantile is unknown.
 const FURTHEST: f64 = 1e15;
 
@@ -31,7 +30,7 @@ impl Verdict {
 
     /// Whether `larger` is at least `smaller`. Values that differ by a few roundings count as equal.
     pub fn at_least(larger: Reading, smaller: Reading) -> Self {
-        let (margin, slack) = (larger.value - smaller.value, larger.slack() + smaller.slack());
+        let (margin, slack) = (larger.value - smaller.value, larger.absolute_error() + smaller.absolute_error());
         if margin.abs() <= 4.0 * f64::EPSILON * smaller.value && slack <= 1e-12 * smaller.value {
             return Self::CERTAIN;
         }
@@ -92,6 +91,6 @@ impl Bracket {
             return Reading::exact(value);
         }
         let steps = 1.0 + 2.0 * below.slack.max(above.slack) / (above.margin - below.margin);
-        Reading { value, error: (steps / value.max(1.0)).min(1.0) }
+        Reading { value, relative_error: (steps / value.max(1.0)).min(1.0) }
     }
 }

@@ -7,8 +7,9 @@
 use std::collections::BTreeMap;
 
 use super::pass::{self, Member, Pass};
-use super::{AGES, Case, Extent, LEVELS, Outline, Payoff, Process, Query, Reading, Tally};
+use super::{AGES, Case, Extent, LEVELS, Outline, Payoff, Process, Query, Tally};
 use crate::batch::{Batch, MAX_SYSTEM_BYTES, Outcome, Plan};
+use crate::numerics::estimate::Reading;
 
 /// Past this horizon a box may stop early, where a cone cannot.
 const LONGEST_CONE: f64 = 4096.0;
@@ -122,7 +123,7 @@ impl Search<'_> {
         if faded < horizon && tally == Tally::Sum && self.remainder(faded).is_finite() && self.prefers_cone(faded) {
             let early = self.read(Lattice::Cone, faded)?;
             if self.remainder(faded) <= 0.1 * self.tolerance * early.value {
-                return Some(Reading::within(early.value, early.slack() + self.remainder(faded)));
+                return Some(Reading::within(early.value, early.absolute_error() + self.remainder(faded)));
             }
         }
         if self.prefers_cone(horizon) {
@@ -130,7 +131,7 @@ impl Search<'_> {
         }
         let quick = self.by_boxes(true)?;
         let by_fft = self.known.iter().any(|(trial, _)| matches!(trial.0, Lattice::Box { spectral: true, .. }));
-        Some(if by_fft && quick.error > self.tolerance { quick.or(self.by_boxes(false)?) } else { quick })
+        Some(if by_fft && quick.relative_error > self.tolerance { quick.or(self.by_boxes(false)?) } else { quick })
     }
 
     fn read(&mut self, lattice: Lattice, horizon: f64) -> Option<Reading> {
@@ -234,14 +235,14 @@ impl Search<'_> {
                 Some(self.gap(whole?, part?, axis, smaller[axis]))
             });
             let (whole, gaps) = (whole?, [gaps[0]?, gaps[1]?, gaps[2]?]);
-            let found = Reading { value: whole.value, error: whole.error + gaps.iter().sum::<f64>() };
-            let allowed = (self.tolerance / 4.0).max(2.0 * SAFETY * whole.error);
+            let found = Reading { value: whole.value, relative_error: whole.relative_error + gaps.iter().sum::<f64>() };
+            let allowed = (self.tolerance / 4.0).max(2.0 * SAFETY * whole.relative_error);
             if !gaps.iter().any(|&gap| gap > allowed) {
                 return Some(best.map_or(found, |best| found.or(best)));
             }
             extent =
                 self.bounded(std::array::from_fn(|axis| extent[axis] * if gaps[axis] > allowed { 2.0 } else { 1.0 }));
-            settled = gaps.map(|gap| (gap <= allowed && found.error < ROUGH).then_some(gap));
+            settled = gaps.map(|gap| (gap <= allowed && found.relative_error < ROUGH).then_some(gap));
             best = Some(found);
         }
     }

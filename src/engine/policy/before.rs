@@ -10,10 +10,10 @@ use nalgebra::{DMatrix, RowDVector};
 
 use super::Ladder;
 use crate::batch::{Batch, Outcome};
-use crate::engine::transform::{Crossing, Exposure, Points, Ruin, Values};
+use crate::engine::transform::{Crossing, Exposure, Points, Ruin};
 use crate::kernel::fluid::Exponential;
 use crate::law::Phases;
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 use crate::syntax::Formula;
@@ -148,7 +148,7 @@ impl Origins {
     }
 
     /// The falls of each law that begin at `x`, over the points.
-    fn falls(&self, points: &Points, surplus: &Column, x: &Column) -> Vec<Values> {
+    fn falls(&self, points: &Points, surplus: &Column, x: &Column) -> Vec<Transform> {
         let origin = |row: usize| &self.systems[row % self.systems.len()];
         let at = |(point, &row): (usize, &usize)| origin(row).density(surplus.at(row), x.at(point));
         let densities: Vec<Row> = points.rows.iter().enumerate().map(at).collect();
@@ -158,7 +158,7 @@ impl Origins {
         let error = (at_one - &at_zero) * reach + at_zero + (steps + 16.0) * f64::EPSILON;
         let law = |law: usize| {
             let density: Column = densities.iter().map(|density| density[law]).collect();
-            Values::real(density.clone(), density * &error)
+            Transform::real(density.clone(), density * &error)
         };
         (0..densities[0].len()).map(law).collect()
     }
@@ -169,7 +169,7 @@ impl Origins {
         let ruinous =
             deficit.map_or_else(|| stages.beyond(Some(before)), |deficit| stages.density(&(before + deficit)));
         let falls = self.falls(&points, &ruin.surplus, before);
-        let begun = |(falls, law): (&Values, &Phases)| {
+        let begun = |(falls, law): (&Transform, &Phases)| {
             law.initial.row(0).iter().map(|share| falls.scaled(share)).collect::<Vec<_>>()
         };
         let crossing = Crossing { stages: falls.iter().zip(&stages.laws).flat_map(begun).collect(), creeping: None };
@@ -185,9 +185,9 @@ impl Origins {
         if self.systems[0].at_once {
             let first = |law: usize| {
                 let share: Column = self.systems.iter().map(|origin| origin.initial[law]).collect();
-                Values::real(share.clone(), share * self.descent.error(&Column::ZERO))
+                Transform::real(share.clone(), share * self.descent.error(&Column::ZERO))
             };
-            let firsts: Vec<Values> = (0..ruin.stages.laws.len()).map(first).collect();
+            let firsts: Vec<Transform> = (0..ruin.stages.laws.len()).map(first).collect();
             total = total.plus(&exposure.of(&points, &ruin.surplus, &firsts)?);
         }
         Ok(total.estimate())

@@ -9,56 +9,25 @@ use std::rc::Rc;
 pub(crate) use new_lows::{Ladder, Rises};
 
 use self::before::Origins;
-use super::transform::{BEFORE, Engine, Points, Ruin};
+use super::transform::{Engine, Points, Ruin};
 use crate::batch::{Batch, Domain, Outcome, Plan};
 use crate::law::{ContinuousArrivalsSpec, ContinuousLaw, ContinuousSpec, Phases};
-use crate::measure::{Measure, Offer, Request, given, requests};
+use crate::measure::{Key, Kind, Offer, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
-use crate::program::expr::Expr;
 use crate::program::matrix::Device;
 use crate::syntax::{Item, Number, Read};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wanted {
-    RuinProbability,
-    GerberShiu,
-    RuinDensity,
-    DeficitQuantile,
-}
-
-/// `horizon` and `time` are listed so that they are refused with a reason.
-const OFFERS: [Offer<Wanted>; 4] = [
-    ("ruin_probability", Wanted::RuinProbability, &["horizon"]),
-    ("gerber_shiu", Wanted::GerberShiu, &["horizon", "discount_rate", "penalty", "given_ruin"]),
-    ("ruin_density", Wanted::RuinDensity, &["time", "before", "deficit", "discount_rate"]),
-    ("deficit_quantile", Wanted::DeficitQuantile, &["level!", "given_ruin"]),
-];
-
-/// Reads `[measures]`: the common ones, tagged by `common`, and a model's `own`.
-pub(crate) fn read_measures<K: Copy>(
-    measures: &Item<'_>,
-    who: &str,
-    common: fn(Wanted) -> K,
-    own: &[Offer<K>],
-) -> Read<Vec<Measure<K>>> {
-    let offers = [&OFFERS.map(|(name, kind, options)| (name, common(kind), options)), own].concat();
-    let read = |request: &Request<'_, K>| {
-        refuse_horizon(&request.item, who)?;
-        Measure::read(request)
-    };
-    requests(measures, who, &offers)?.iter().map(read).collect()
-}
-
-/// For a model that looks only at an infinite horizon.
-pub(crate) fn refuse_horizon(measure: &Item<'_>, who: &str) -> Read<()> {
-    let is_infinite = |horizon: &Item<'_>| horizon.row_number().is_ok_and(|n| n.expr == Expr::Constant(f64::INFINITY));
-    let Some(option) = measure.get("horizon").filter(|horizon| !is_infinite(horizon)).or(measure.get("time")) else {
-        return Ok(());
-    };
-    let cause = format!("{who} has only an infinite horizon, so it cannot take `{}`", option.key);
-    Err(option.fault(cause, "leave it out; `discount_rate` gives the Laplace transform of the time"))
-}
+/// What [`Policy::measure`] gives.
+pub(crate) const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        kinds: &[RuinProbability, GerberShiu, RuinDensity, DeficitQuantile],
+        keys: &[DiscountRate, Penalty, GivenRuin, Before, Deficit, Level],
+        ..Offer::CONTINUOUS
+    }
+};
 
 /// 1, 0 or −1 as the income is above the outgo, equal to it but for rounding, or below it.
 pub(crate) fn drift_sign(income: f64, outgo: f64) -> f64 {
@@ -165,13 +134,6 @@ pub(crate) struct Policy<'a> {
     pub ladders: ByDiscount<'a, Ladder>,
 }
 
-impl<K> Measure<K> {
-    /// Whether it looks at the surplus before ruin.
-    pub(crate) fn needs_before(&self) -> bool {
-        self.before.is_some() || self.penalty.as_ref().is_some_and(|penalty| penalty.uses_variable(BEFORE))
-    }
-}
-
 impl Policy<'_> {
     /// Calls `read` with the ruin of this policy. Its deficits are those at this force of interest.
     fn with_ruin<T>(&self, discount: &Column, read: impl FnOnce(&Ruin<'_>) -> Outcome<T>) -> Outcome<T> {
@@ -191,27 +153,24 @@ impl Policy<'_> {
         self.with_ruin(discount, |ruin| ruin.probability(discount, &f64::INFINITY.into()))
     }
 
-    pub fn measure<K>(&self, wanted: Wanted, measure: &Measure<K>) -> Outcome<Estimate> {
+    pub fn measure(&self, options: &Options<'_>) -> Outcome<Estimate> {
         let (batch, infinite) = (self.engine.batch, Column::Same(f64::INFINITY));
-        let discount = batch.value(&measure.discount_rate, Domain::NonNegative)?;
-        let deficit = given(batch, &measure.deficit, Domain::NonNegative)?;
-        let before = given(batch, &measure.before, Domain::NonNegative)?;
-        let origins = || Origins::read(&*self.ladders.at(&discount)?, batch.systems());
-        let plain = |ruin: &Ruin<'_>| match (&measure.penalty, &before, &deficit) {
-            (Some(penalty), ..) if measure.needs_before() => origins()?.penalty(batch, ruin, penalty),
-            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, &discount, &infinite),
+        let Options { discount_rate: discount, before, deficit, .. } = options;
+        let origins = || Origins::read(&*self.ladders.at(discount)?, batch.systems());
+        let plain = |ruin: &Ruin<'_>| match (options.penalty, before, deficit) {
+            (Some(penalty), ..) if options.measure.needs_before() => origins()?.penalty(batch, ruin, penalty),
+            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, discount, &infinite),
             (_, Some(before), _) => Ok(origins()?.density(batch, ruin, before, deficit.as_ref())),
-            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), &discount, &infinite),
-            _ => ruin.probability(&discount, &infinite),
+            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), discount, &infinite),
+            _ => ruin.probability(discount, &infinite),
         };
-        match wanted {
-            Wanted::RuinProbability => self.transform(&discount),
-            Wanted::DeficitQuantile => {
-                let level = given(batch, &measure.level, Domain::Probability)?.unwrap_or(Column::ONE);
-                self.with_ruin(&discount, |ruin| ruin.deficit_quantile(&level, measure.given_ruin))
+        match options.kind {
+            Kind::RuinProbability => self.transform(discount),
+            Kind::DeficitQuantile => {
+                self.with_ruin(discount, |ruin| ruin.deficit_quantile(&options.level, options.given_ruin))
             }
-            _ if measure.given_ruin => self.with_ruin(&discount, |ruin| ruin.given_ruin(&discount, &infinite, &plain)),
-            _ => self.with_ruin(&discount, plain),
+            _ if options.given_ruin => self.with_ruin(discount, |ruin| ruin.given_ruin(discount, &infinite, &plain)),
+            _ => self.with_ruin(discount, plain),
         }
     }
 }

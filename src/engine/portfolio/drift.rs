@@ -2,9 +2,9 @@
 
 use super::Portfolio;
 use crate::batch::{Batch, Outcome};
-use crate::engine::transform::{Values, solve_increasing};
+use crate::engine::transform::solve_increasing;
 use crate::law::{ContinuousLaw, Markov, closed_classes, long_run};
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::{Column, Grid};
 
 /// A loading this close to 0 is 0: the inputs' own rounding hides its sign.
@@ -67,7 +67,7 @@ impl Drift {
             &error,
             |loading, error| if loading.is_normal() { error * (1.0 + loading) / loading.abs() } else { 0.0 },
         );
-        Ok(Self { loading: Estimate { error: spread, value }, ..drift })
+        Ok(Self { loading: Estimate { relative_error: spread, value }, ..drift })
     }
 
     fn add_class(&mut self, income: &Column, outgo: &Column, volatile: bool) {
@@ -147,7 +147,7 @@ pub(crate) fn adjustment_coefficient(batch: &Batch<'_>, portfolio: &Portfolio) -
                 )
             }
         };
-        Ok(Values::real(excess / &r, size * &error / &r))
+        Ok(Transform::real(excess / &r, size * &error / &r))
     };
     let guess = portfolio.drift.sound.select(&(0.3 / laws[0].mean()), &f64::NAN.into());
     let found = solve_increasing(batch.systems(), &guess, balance)?;

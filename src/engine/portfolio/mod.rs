@@ -1,7 +1,7 @@
 //! The keys of `[model]`, and their values on a batch.
 
 pub(crate) mod drift;
-pub(crate) mod options;
+pub(crate) mod measures;
 pub(crate) mod ruin;
 
 use self::drift::Drift;

@@ -1,14 +1,14 @@
 //! The measures that need only the time of ruin and the deficit.
 
-use super::options::{Kind, Options};
 use crate::batch::Outcome;
 use crate::engine::transform::Ruin;
+use crate::measure::{Kind, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
 /// `creeps` says whether ruin can come without a claim.
 pub(crate) fn measure(ruin: &Ruin<'_>, options: &Options<'_>, creeps: bool) -> Outcome<Estimate> {
-    let Options { discount, horizon, .. } = options;
+    let Options { discount_rate: discount, horizon, .. } = options;
     match (options.kind, options.penalty) {
         (Kind::DeficitQuantile, _) => ruin.deficit_quantile(&options.level, options.given_ruin),
         (Kind::RuinDensity, _) if options.time.is_some() || options.deficit.is_some() => {
@@ -37,5 +37,5 @@ pub(crate) fn conditioned(
     options: &Options<'_>,
     measure: &dyn Fn(&Ruin<'_>) -> Outcome<Estimate>,
 ) -> Outcome<Estimate> {
-    if options.given_ruin { ruin.given_ruin(&options.discount, &options.horizon, measure) } else { measure(ruin) }
+    if options.given_ruin { ruin.given_ruin(&options.discount_rate, &options.horizon, measure) } else { measure(ruin) }
 }

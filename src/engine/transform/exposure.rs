@@ -6,8 +6,10 @@ use std::collections::HashMap;
 
 use nalgebra::DVector;
 
-use super::{ClaimStages, DEFICIT, Penalty, Points, Span, Values, integrate};
+use super::{ClaimStages, Penalty, Points, Span, integrate};
 use crate::batch::{Batch, Outcome};
+use crate::measure::DEFICIT;
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -15,7 +17,7 @@ use crate::syntax::Formula;
 type Cost = (f64, f64);
 type Function<'a> = Box<dyn Fn(f64) -> f64 + 'a>;
 /// The discounted number of claims of each law that are made from level x, per unit of x, over some points.
-type ClaimRates<'a> = &'a dyn Fn(&Points, &Column) -> Outcome<Vec<Values>>;
+type ClaimRates<'a> = &'a dyn Fn(&Points, &Column) -> Outcome<Vec<Transform>>;
 
 pub(crate) struct Exposure<'a> {
     batch: &'a Batch<'a>,
@@ -71,17 +73,18 @@ impl<'a> Exposure<'a> {
         if known.len() > 1 << 20 {
             known.clear();
         }
-        Ok(*known.entry((law, system, x.to_bits())).or_insert((cost.re.at(0), cost.error.at(0))))
+        Ok(*known.entry((law, system, x.to_bits())).or_insert((cost.re.at(0), cost.absolute_error.at(0))))
     }
 
     /// The cost of `claims`, a number for each law, all made from level `x`. Both run over the points.
-    pub fn of(&self, points: &Points, x: &Column, claims: &[Values]) -> Outcome<Values> {
-        let mut total = Values::real(Column::ZERO, Column::ZERO);
+    pub fn of(&self, points: &Points, x: &Column, claims: &[Transform]) -> Outcome<Transform> {
+        let mut total = Transform::real(Column::ZERO, Column::ZERO);
         for (law, claims) in claims.iter().enumerate() {
             let cost = |(point, row): (usize, &usize)| self.cost(law, row % self.batch.systems(), x.at(point));
             let costs = points.rows.iter().enumerate().map(cost).collect::<Outcome<Vec<_>>>()?;
             total = total.plus(
-                &claims.times(&Values::real(costs.iter().map(|c| c.0).collect(), costs.iter().map(|c| c.1).collect())),
+                &claims
+                    .times(&Transform::real(costs.iter().map(|c| c.0).collect(), costs.iter().map(|c| c.1).collect())),
             );
         }
         Ok(total)
@@ -94,7 +97,7 @@ impl<'a> Exposure<'a> {
         points: &Points,
         [surplus, top, layer]: [&Column; 3],
         rates: ClaimRates<'_>,
-    ) -> Outcome<Values> {
+    ) -> Outcome<Transform> {
         let span = |(point, &row): (usize, &usize)| {
             self.span(row % self.batch.systems(), surplus.at(row), top.at(row), layer.at(point))
         };

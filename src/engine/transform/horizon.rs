@@ -1,8 +1,8 @@
 //! From transforms to values at a time, and up to a time.
 
-use super::{Engine, Points, Values, solve_increasing};
+use super::{Engine, Points, solve_increasing};
 use crate::batch::{Halt, Outcome};
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
 use crate::program::column::Column;
 
@@ -10,12 +10,12 @@ use crate::program::column::Column;
 const SHARE: f64 = 0.1;
 
 /// E[e^(−sτ) × a payoff] at some points, with s their shift.
-pub(crate) type Transform<'a> = &'a dyn Fn(&Points) -> Outcome<Values>;
+pub(crate) type Evaluate<'a> = &'a dyn Fn(&Points) -> Outcome<Transform>;
 
 /// A transform, and what its inversion needs to know.
 pub(crate) struct Timing<'a> {
     pub engine: Engine<'a>,
-    pub transform: Transform<'a>,
+    pub transform: Evaluate<'a>,
     /// Every column over the rows that the transform reads.
     pub keys: &'a [&'a Column],
     /// Nothing happens before this time.
@@ -25,7 +25,7 @@ pub(crate) struct Timing<'a> {
 }
 
 impl<'a> Timing<'a> {
-    pub fn new(engine: Engine<'a>, keys: &'a [&'a Column], transform: Transform<'a>) -> Self {
+    pub fn new(engine: Engine<'a>, keys: &'a [&'a Column], transform: Evaluate<'a>) -> Self {
         Self { engine, transform, keys, delay: Column::ZERO, dear: false }
     }
 
@@ -38,44 +38,45 @@ impl<'a> Timing<'a> {
     }
 
     /// The same for a finite time, with its absolute error.
-    pub fn cumulative(&self, time: &Column) -> Outcome<Values> {
+    pub fn cumulative(&self, time: &Column) -> Outcome<Transform> {
         let (value, error) = self.inverter(&|nodes| self.over_argument(nodes), SHARE).at(time, &self.delay)?;
-        Ok(Values::real(value, error))
+        Ok(Transform::real(value, error))
     }
 
     /// The payoff per unit of time, at `time`.
     pub fn density(&self, time: &Column) -> Outcome<Estimate> {
         let transform = |nodes: &Nodes| (self.transform)(&Points::of_nodes(nodes));
         let (value, error) = self.inverter(&transform, SHARE).at(time, &self.delay)?;
-        Ok(self.settled(Values::real(value, error), time))
+        Ok(self.settled(Transform::real(value, error), time))
     }
 
     /// The time by which the payoff reaches `amount`. Rows whose `guess` is NaN are left out.
-    pub fn quantile(&self, amount: &Values, guess: &Column) -> Outcome<Estimate> {
+    pub fn quantile(&self, amount: &Transform, guess: &Column) -> Outcome<Estimate> {
         let transform = |nodes: &Nodes| self.over_argument(nodes);
         // Far out in a tail, a small change in the payoff is a large one in the time.
         let mut inverter = self.inverter(&transform, 1e-3 * SHARE);
         solve_increasing(self.engine.batch.rows(), guess, |time| {
             let (value, error) = inverter.at(time, &self.delay)?;
-            Ok(Values::real(value - &amount.re, error + &amount.error))
+            Ok(Transform::real(value - &amount.re, error + &amount.absolute_error))
         })
     }
 
     /// A 0 at the very start is exact.
-    fn settled(&self, found: Values, time: &Column) -> Estimate {
+    fn settled(&self, found: Transform, time: &Column) -> Estimate {
         let nothing = Column::combine([&found.re, time, &self.delay], |[value, time, delay]| {
             f64::from(value == 0.0 && time <= delay)
         });
         found.estimate().except(&nothing, 0.0)
     }
 
-    fn over_argument(&self, nodes: &Nodes) -> Outcome<Values> {
+    fn over_argument(&self, nodes: &Nodes) -> Outcome<Transform> {
         let size = nodes.re.zip(&nodes.im, f64::hypot);
-        let inverse = Values { re: &nodes.re / &size / &size, im: -&nodes.im / &size / &size, error: Column::ZERO };
+        let inverse =
+            Transform { re: &nodes.re / &size / &size, im: -&nodes.im / &size / &size, absolute_error: Column::ZERO };
         Ok((self.transform)(&Points::of_nodes(nodes))?.times(&inverse))
     }
 
-    fn inverter<'b>(&self, transform: &'b dyn Fn(&Nodes) -> Outcome<Values>, share: f64) -> Inverter<'b, Halt> {
+    fn inverter<'b>(&self, transform: &'b dyn Fn(&Nodes) -> Outcome<Transform>, share: f64) -> Inverter<'b, Halt> {
         let batch = self.engine.batch;
         let max_nodes = match self.engine.order() {
             _ if self.dear => 512,

@@ -1,6 +1,6 @@
 //! What the models in continuous time have in common.
 //!
-//! A model supplies transforms: functions from [`Points`] to [`Values`]. The rest is done here:
+//! A model supplies transforms: functions from [`Points`] to values of a transform. The rest is done here:
 //! inversion in time, integrals of penalties, and quantiles.
 
 mod exposure;
@@ -14,11 +14,9 @@ mod stages;
 
 pub(crate) use exposure::Exposure;
 pub(crate) use horizon::Timing;
-pub(crate) use penalty::{BEFORE, DEFICIT, Penalty};
+pub(crate) use penalty::Penalty;
 pub(crate) use points::{Engine, Points, read_values};
 pub(crate) use quadrature::{Span, gauss, integrate};
 pub(crate) use root::solve_increasing;
 pub(crate) use ruin::{Crossing, Payoff, Ruin};
 pub(crate) use stages::{ClaimStages, Curve, Decay};
-
-pub(crate) use crate::numerics::inversion::laplace::Values;

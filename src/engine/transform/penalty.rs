@@ -3,16 +3,13 @@
 //! Quadrature cannot be trusted to find a narrow step. But only comparisons, roundings, `abs`, `min`
 //! and `max` make steps and kinks, so the expression itself tells where to look.
 
-use super::{Span, Values, integrate};
+use super::{Span, integrate};
 use crate::batch::{Batch, Outcome, shown};
 use crate::measure::PENALTY_VARIABLES;
-use crate::numerics::estimate::product;
+use crate::numerics::estimate::{Transform, product};
 use crate::program::column::Column;
 use crate::program::expr::{Binary, Expr, Unary};
 use crate::syntax::Formula;
-
-pub(crate) const BEFORE: usize = 0;
-pub(crate) const DEFICIT: usize = 1;
 
 /// Each panel is searched for a switch in this many parts.
 const SCAN: usize = 16;
@@ -90,11 +87,11 @@ impl Penalty {
         before: f64,
         span: Span,
         density: &dyn Fn(&Column) -> Vec<Column>,
-    ) -> Outcome<Vec<Values>> {
+    ) -> Outcome<Vec<Transform>> {
         let span = self.cut(span, &|y| [before.into(), y.clone()]);
         integrate(&[span], &|_, y| {
             let penalty = self.at(batch, [&before.into(), y])?;
-            Ok(density(y).iter().map(|density| Values::real(product(density, &penalty), Column::ZERO)).collect())
+            Ok(density(y).iter().map(|density| Transform::real(product(density, &penalty), Column::ZERO)).collect())
         })
     }
 }

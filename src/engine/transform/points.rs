@@ -1,9 +1,9 @@
 //! Where a transform is evaluated, and the running of a kernel there in parts that fit the device.
 
-use super::Values;
 use crate::backend::Backend;
 use crate::batch::{Batch, Halt, Outcome, Plan};
 use crate::kernel::fluid::{Discount, Lowered, Process};
+use crate::numerics::estimate::Transform;
 use crate::numerics::inversion::laplace::Nodes;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, DeviceFault, Fallible, Mat};
@@ -105,8 +105,8 @@ impl Points {
     pub fn either(
         &self,
         mask: &Column,
-        work: impl Fn(&Self, &[usize], bool) -> Outcome<Vec<Values>>,
-    ) -> Outcome<Vec<Values>> {
+        work: impl Fn(&Self, &[usize], bool) -> Outcome<Vec<Transform>>,
+    ) -> Outcome<Vec<Transform>> {
         let mut parts = Vec::new();
         for side in [true, false] {
             let places: Vec<usize> = (0..self.len()).filter(|&place| (mask.at(place) != 0.0) == side).collect();
@@ -119,8 +119,8 @@ impl Points {
 }
 
 /// Joins results over parts of `len` points, given with their places.
-fn merge(len: usize, parts: &[(Vec<Values>, Vec<usize>)]) -> Vec<Values> {
-    let column = |output: usize, field: fn(&Values) -> &Column| {
+fn merge(len: usize, parts: &[(Vec<Transform>, Vec<usize>)]) -> Vec<Transform> {
+    let column = |output: usize, field: fn(&Transform) -> &Column| {
         let mut values = vec![0.0; len];
         for (results, places) in parts {
             let source = field(&results[output]).values().iter().cycle();
@@ -128,7 +128,11 @@ fn merge(len: usize, parts: &[(Vec<Values>, Vec<usize>)]) -> Vec<Values> {
         }
         values.into_iter().collect()
     };
-    let output = |k| Values { re: column(k, |v| &v.re), im: column(k, |v| &v.im), error: column(k, |v| &v.error) };
+    let output = |k| Transform {
+        re: column(k, |v| &v.re),
+        im: column(k, |v| &v.im),
+        absolute_error: column(k, |v| &v.absolute_error),
+    };
     (0..parts[0].0.len()).map(output).collect()
 }
 
@@ -171,8 +175,8 @@ impl<'a> Engine<'a> {
     pub fn run(
         &self,
         points: &Points,
-        work: impl Fn(&Device, &Points) -> Outcome<Vec<Values>>,
-    ) -> Outcome<Vec<Values>> {
+        work: impl Fn(&Device, &Points) -> Outcome<Vec<Transform>>,
+    ) -> Outcome<Vec<Transform>> {
         let (count, order) = (points.count(), self.order.div_ceil(2));
         let size = if points.shift.im.is_some() { 2.0 } else { 1.0 } * entries(self.order, points.depth);
         let fitting = self.backend.capacity(order, size);
@@ -193,7 +197,7 @@ impl<'a> Engine<'a> {
     }
 
     /// [`run`](Self::run), for one result.
-    pub fn value(&self, points: &Points, work: impl Fn(&Device, &Points) -> Outcome<Values>) -> Outcome<Values> {
+    pub fn value(&self, points: &Points, work: impl Fn(&Device, &Points) -> Outcome<Transform>) -> Outcome<Transform> {
         Ok(self.run(points, |device, part| Ok(vec![work(device, part)?]))?.swap_remove(0))
     }
 }
@@ -210,14 +214,19 @@ fn rarity(size: f64) -> f64 {
 }
 
 /// Each column of a `depth` × n matrix, over the points. `error` is relative, and over the points too.
-pub(crate) fn read_values(matrix: &Mat, error: &Column) -> Fallible<Vec<Values>> {
+pub(crate) fn read_values(matrix: &Mat, error: &Column) -> Fallible<Vec<Transform>> {
     let (len, epsilon) = (matrix.rows() * matrix.device().count(), matrix.device().epsilon());
     let (re, im) = (matrix.t().read()?, matrix.im().map(|im| im.t().read()).transpose()?);
     let cut = |all: &Column, j: usize| Column::Each(all.values()[j * len..][..len].into());
     let column = |j: usize| {
-        let values =
-            Values { im: im.as_ref().map_or(Column::ZERO, |im| cut(im, j)), ..Values::real(cut(&re, j), Column::ZERO) };
-        Values { error: values.size().zip(error, |size, error| size * (error + rarity(size) * epsilon)), ..values }
+        let values = Transform {
+            im: im.as_ref().map_or(Column::ZERO, |im| cut(im, j)),
+            ..Transform::real(cut(&re, j), Column::ZERO)
+        };
+        Transform {
+            absolute_error: values.size().zip(error, |size, error| size * (error + rarity(size) * epsilon)),
+            ..values
+        }
     };
     Ok((0..matrix.cols()).map(column).collect())
 }

@@ -3,8 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use super::Values;
 use crate::batch::Outcome;
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 
 /// The points of the two rules on a panel.
@@ -88,10 +88,10 @@ struct Panel {
 }
 
 /// Gives each component of the integrands at some places. The list says which integral each belongs to.
-type Integrand<'a> = &'a dyn Fn(&[usize], &Column) -> Outcome<Vec<Values>>;
+type Integrand<'a> = &'a dyn Fn(&[usize], &Column) -> Outcome<Vec<Transform>>;
 
 /// Each component's integrals, over the `spans`. One that diverges at either end is infinite.
-pub(crate) fn integrate(spans: &[Span], integrand: Integrand<'_>) -> Outcome<Vec<Values>> {
+pub(crate) fn integrate(spans: &[Span], integrand: Integrand<'_>) -> Outcome<Vec<Transform>> {
     let mut totals: Vec<Vec<Sum>> = Vec::new();
     for first in (0..spans.len()).step_by(GROUP) {
         let group = &spans[first..spans.len().min(first + GROUP)];
@@ -102,8 +102,11 @@ pub(crate) fn integrate(spans: &[Span], integrand: Integrand<'_>) -> Outcome<Vec
         totals.extend(sums);
     }
     let column = |k: usize, field: fn(&Sum) -> f64| totals.iter().map(|sums| field(&sums[k])).collect();
-    let component =
-        |k| Values { re: column(k, |s| s.re), im: column(k, |s| s.im), error: column(k, |s| s.error + s.noise) };
+    let component = |k| Transform {
+        re: column(k, |s| s.re),
+        im: column(k, |s| s.im),
+        absolute_error: column(k, |s| s.error + s.noise),
+    };
     Ok((0..totals[0].len()).map(component).collect())
 }
 
@@ -136,13 +139,13 @@ fn refine(spans: &[Span], integrand: Integrand<'_>) -> Outcome<Vec<Vec<Panel>>> 
     Ok(lanes)
 }
 
-fn sum(values: &Values, first: usize, width: f64) -> Sum {
+fn sum(values: &Transform, first: usize, width: f64) -> Sum {
     let mut sum = Sum::default();
     for (k, (_, weight)) in gauss(FINE).iter().enumerate() {
         let (re, im, weight) = (values.re.at(first + k), values.im.at(first + k), weight * width);
         (sum.re, sum.im) = (sum.re + weight * re, sum.im + weight * im);
         sum.size += weight * (re.abs() + im.abs());
-        sum.noise += weight * values.error.at(first + k);
+        sum.noise += weight * values.absolute_error.at(first + k);
     }
     let coarse = |part: &Column| {
         width * gauss(COARSE).iter().enumerate().map(|(k, (_, weight))| weight * part.at(first + FINE + k)).sum::<f64>()

@@ -1,8 +1,7 @@
 //! Roots of rising functions on (0, ∞), many side by side.
 
-use super::Values;
 use crate::batch::Outcome;
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 const MAX_STEPS: usize = 250;
@@ -52,7 +51,7 @@ impl Search {
 pub(crate) fn solve_increasing(
     count: usize,
     guess: &Column,
-    mut function: impl FnMut(&Column) -> Outcome<Values>,
+    mut function: impl FnMut(&Column) -> Outcome<Transform>,
 ) -> Outcome<Estimate> {
     let ends = [(0.0, f64::NEG_INFINITY), (f64::INFINITY, f64::INFINITY)];
     let search = |next: f64| Search { ends, next, moved: (0, 0), found: next.is_nan().then_some((next, 0.0)) };
@@ -63,7 +62,7 @@ pub(crate) fn solve_increasing(
         }
         let values = function(&searches.iter().map(|search| search.found.map_or(search.next, |_| f64::NAN)).collect())?;
         for (lane, search) in searches.iter_mut().enumerate().filter(|(_, search)| search.found.is_none()) {
-            search.take(values.re.at(lane), values.error.at(lane));
+            search.take(values.re.at(lane), values.absolute_error.at(lane));
         }
     }
     let found = |search: &Search| search.found.unwrap_or((search.next, f64::INFINITY));
@@ -75,5 +74,5 @@ pub(crate) fn solve_increasing(
         (_, 0.0) => 4.0 * f64::EPSILON,
         (_, error) => 4.0 * f64::EPSILON + STEP * error / (before.re.at(lane).abs() - 2.0 * error).max(0.0),
     };
-    Ok(Estimate { value: roots, error: Column::from_fn(count, error) })
+    Ok(Estimate { value: roots, relative_error: Column::from_fn(count, error) })
 }

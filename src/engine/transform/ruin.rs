@@ -3,35 +3,36 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::{ClaimStages, Engine, Points, Timing, Values};
+use super::{ClaimStages, Engine, Points, Timing};
 use crate::batch::Outcome;
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 /// The discounted law of how ruin comes, over some points.
 pub(crate) struct Crossing {
     /// By the stage of the claim as it passes 0.
-    pub stages: Vec<Values>,
+    pub stages: Vec<Transform>,
     /// Without a claim, if the surplus can fall between claims.
-    pub creeping: Option<Values>,
+    pub creeping: Option<Transform>,
 }
 
 /// What ruin is worth in each of those ways, over the systems or the rows.
 pub(crate) struct Payoff {
-    pub stages: Vec<Values>,
+    pub stages: Vec<Transform>,
     pub creeping: Column,
 }
 
 impl Crossing {
-    pub fn total(&self) -> Values {
+    pub fn total(&self) -> Transform {
         let mut ways = self.stages.iter().chain(&self.creeping);
-        let first = ways.next().cloned().unwrap_or_else(|| Values::real(Column::ZERO, Column::ZERO));
+        let first = ways.next().cloned().unwrap_or_else(|| Transform::real(Column::ZERO, Column::ZERO));
         ways.fold(first, |total, way| total.plus(way))
     }
 
-    pub fn worth(&self, points: &Points, payoff: &Payoff) -> Values {
-        let pay =
-            |(way, pay): (&Values, &Values)| way.times(&Values::real(points.each(&pay.re), points.each(&pay.error)));
+    pub fn worth(&self, points: &Points, payoff: &Payoff) -> Transform {
+        let pay = |(way, pay): (&Transform, &Transform)| {
+            way.times(&Transform::real(points.each(&pay.re), points.each(&pay.absolute_error)))
+        };
         let stages = self.stages.iter().zip(&payoff.stages).map(pay).collect();
         Self { stages, creeping: self.creeping.as_ref().map(|way| way.scaled(&points.each(&payoff.creeping))) }.total()
     }
@@ -115,8 +116,11 @@ impl<'a> Ruin<'a> {
         }
         // An infinite payoff cannot be inverted, but the chance of meeting it can.
         let changed = |change: fn(f64) -> f64| {
-            let stage = |pay: &Values| {
-                Values::real(pay.re.map(change), pay.re.is(f64::is_finite).select(&pay.error, &Column::ZERO))
+            let stage = |pay: &Transform| {
+                Transform::real(
+                    pay.re.map(change),
+                    pay.re.is(f64::is_finite).select(&pay.absolute_error, &Column::ZERO),
+                )
             };
             until(&Payoff { stages: payoff.stages.iter().map(stage).collect(), creeping: payoff.creeping.map(change) })
         };
@@ -134,8 +138,8 @@ impl<'a> Ruin<'a> {
         let ratio = |ruin: &Ruin<'_>| {
             let (part, whole) = (measure(ruin)?, ruin.probability(&Column::ZERO, horizon)?);
             let lost = whole.value.is(|whole| whole < self.engine.tiny());
-            let error = lost.select(&f64::INFINITY.into(), &(part.error + whole.error));
-            Ok(Estimate { value: lost.select(&Column::ZERO, &(part.value / whole.value)), error })
+            let error = lost.select(&f64::INFINITY.into(), &(part.relative_error + whole.relative_error));
+            Ok(Estimate { value: lost.select(&Column::ZERO, &(part.value / whole.value)), relative_error: error })
         };
         let batch = self.engine.batch;
         let settles = batch.branch(discount, |discount| discount == 0.0)? && batch.branch(horizon, f64::is_infinite)?;
@@ -174,7 +178,7 @@ impl<'a> Ruin<'a> {
         let slope = full.value.zip(&half.value, |full, half| if full == half { 0.0 } else { full - half });
         let bend =
             (&slope - (&half.value - &quarter.value) * 2.0).map(|bend| if bend.is_nan() { 0.0 } else { bend.abs() });
-        let noise = &full.error * full.value.abs();
+        let noise = &full.relative_error * full.value.abs();
         // A change within the errors is no slope.
         let slope = slope.zip(&noise, |slope, noise| if slope.abs() <= 2.0 * noise { 0.0 } else { slope });
         let error =
@@ -187,7 +191,7 @@ impl<'a> Ruin<'a> {
         let (batch, points) = (self.engine.batch, Points::all(self.engine.batch));
         let quantile = |ruin: &Ruin<'_>| {
             let crossing = ruin.crossing(&points, &Column::ZERO)?;
-            let whole = if given_ruin { crossing.total() } else { Values::real(Column::ONE, Column::ZERO) };
+            let whole = if given_ruin { crossing.total() } else { Transform::real(Column::ONE, Column::ZERO) };
             self.stages.quantile(batch.rows(), &whole.scaled(&(1.0 - level)), |payoff| crossing.worth(&points, payoff))
         };
         if given_ruin { self.far_out(&quantile) } else { quantile(self) }

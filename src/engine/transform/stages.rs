@@ -4,10 +4,10 @@ use std::cell::RefCell;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Payoff, Penalty, Span, Values, solve_increasing};
+use super::{Payoff, Penalty, Span, solve_increasing};
 use crate::batch::{Batch, Outcome};
 use crate::law::Phases;
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -171,7 +171,7 @@ impl ClaimStages {
     }
 
     /// From each law's values by stage, those of all blocks.
-    fn spread(&self, by_law: &[Vec<Values>], creeping: Column) -> Payoff {
+    fn spread(&self, by_law: &[Vec<Transform>], creeping: Column) -> Payoff {
         let stages = self.blocks.iter().flat_map(|&law| &by_law[law]).cloned();
         Payoff { stages: stages.collect(), creeping }
     }
@@ -185,7 +185,7 @@ impl ClaimStages {
             let stage = |stage: usize| {
                 let value: Column = values.iter().map(|value| value[stage]).collect();
                 let error = value.map(|value| 4.0 * f64::EPSILON * value * (2.0 + value.max(1e-300).ln().abs()));
-                Values::real(value, error)
+                Transform::real(value, error)
             };
             (0..self.laws[law].order()).map(stage).collect()
         };
@@ -196,7 +196,9 @@ impl ClaimStages {
     pub fn beyond(&self, least: Option<&Column>) -> Payoff {
         match least {
             Some(least) => self.read(least, Decay::tail),
-            None => Payoff { stages: vec![Values::real(Column::ONE, Column::ZERO); self.len()], creeping: Column::ONE },
+            None => {
+                Payoff { stages: vec![Transform::real(Column::ONE, Column::ZERO); self.len()], creeping: Column::ONE }
+            }
         }
     }
 
@@ -214,7 +216,7 @@ impl ClaimStages {
             penalties.truncate(1);
         }
         let of_law = |law: usize| {
-            let mut means: Vec<Vec<Values>> = Vec::new();
+            let mut means: Vec<Vec<Transform>> = Vec::new();
             for (system, penalty) in penalties.iter().enumerate() {
                 let decay = self.decay(law, system);
                 let again = system > 0 && penalty.is_like(&penalties[system - 1]) && {
@@ -229,8 +231,8 @@ impl ClaimStages {
             }
             let stage = |stage: usize| {
                 let column =
-                    |field: fn(&Values) -> &Column| means.iter().map(|mean| field(&mean[stage]).at(0)).collect();
-                Values::real(column(|mean| &mean.re), column(|mean| &mean.error))
+                    |field: fn(&Transform) -> &Column| means.iter().map(|mean| field(&mean[stage]).at(0)).collect();
+                Transform::real(column(|mean| &mean.re), column(|mean| &mean.absolute_error))
             };
             Ok((0..self.laws[law].order()).map(stage).collect())
         };
@@ -241,11 +243,17 @@ impl ClaimStages {
     }
 
     /// The least y at which `beyond`, given the payoff of a deficit above y, is at most `amount`.
-    pub fn quantile(&self, rows: usize, amount: &Values, beyond: impl Fn(&Payoff) -> Values) -> Outcome<Estimate> {
+    pub fn quantile(
+        &self,
+        rows: usize,
+        amount: &Transform,
+        beyond: impl Fn(&Payoff) -> Transform,
+    ) -> Outcome<Estimate> {
         let excess = |y: &Column| {
             let beyond = beyond(&self.beyond(Some(y)));
-            let error = &beyond.error / beyond.re.max(&f64::MIN_POSITIVE.into()) + &amount.error / &amount.re;
-            Values::real((&amount.re / beyond.re).map(f64::ln), error)
+            let error =
+                &beyond.absolute_error / beyond.re.max(&f64::MIN_POSITIVE.into()) + &amount.absolute_error / &amount.re;
+            Transform::real((&amount.re / beyond.re).map(f64::ln), error)
         };
         // Also where both sides are 0.
         let none = excess(&Column::ZERO).re.is(|excess| excess >= -4.0 * f64::EPSILON || excess.is_nan());

@@ -43,7 +43,7 @@ impl Asymptote {
         let error = ladder.error.times(&span) + active;
         let exponent = Estimate {
             value: lost.over(&row.row_sums()).read()?,
-            error: (ladder.error.times(&ended.over(&(lost + tiny))) + &error).read()?,
+            relative_error: (ladder.error.times(&ended.over(&(lost + tiny))) + &error).read()?,
         };
         Ok(Self { row, exponent, error: error.read()? })
     }

@@ -5,9 +5,10 @@
 //! A threshold many steps away is reached by inverting Ψ(δ + s)/s instead.
 
 use crate::batch::Outcome;
-use crate::engine::transform::{Engine, Points, Values, read_values};
+use crate::engine::transform::{Engine, Points, read_values};
 use crate::kernel::fluid::{Discount, Motion, Process};
 use crate::law::Phases;
+use crate::numerics::estimate::Transform;
 use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Fallible, Mat};
@@ -148,10 +149,14 @@ impl Rate<'_> {
                 );
                 Ok(read_values(&returns.psi().over(&argument), &returns.error.read()?)?)
             })?;
-            let pick = |field: fn(&Values) -> &Column| {
+            let pick = |field: fn(&Transform) -> &Column| {
                 Column::from_fn(nodes.rows.len(), |k| field(&by_phase[nodes.rows[k] / systems]).at(k % count))
             };
-            Outcome::Ok(Values { re: pick(|v| &v.re), im: pick(|v| &v.im), error: pick(|v| &v.error) })
+            Outcome::Ok(Transform {
+                re: pick(|v| &v.re),
+                im: pick(|v| &v.im),
+                absolute_error: pick(|v| &v.absolute_error),
+            })
         };
         let (rows, epsilon) = (systems * phases, device.epsilon());
         let settings = Settings { systems, rows, epsilon, target: 10.0 * epsilon.powf(0.8), max_nodes: 512 };

@@ -3,8 +3,9 @@
 use super::asymptote::Asymptote;
 use crate::batch::{Batch, Outcome};
 use crate::engine::policy::Ladder;
-use crate::engine::transform::{BEFORE, Exposure, Points, Values};
-use crate::numerics::estimate::Estimate;
+use crate::engine::transform::{Exposure, Points};
+use crate::measure::BEFORE;
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 use crate::program::matrix::Mat;
 use crate::syntax::Formula;
@@ -22,7 +23,7 @@ pub(super) fn income(batch: &Batch<'_>, ladder: &Ladder, earned: &Mat, surplus: 
         Mat::assemble(&[&[&ladder.returns.col_range(0..phases), &earned.over(&unit), &ladder.returns.col(phases)]]);
     let rows = extended.descent()?.rows(&extended.entry(), surplus, batch.depth())?;
     let error = ladder.descent()?.error(surplus) * 2.0;
-    Ok(Estimate { value: rows.col(phases).times(&unit).read()?, error })
+    Ok(Estimate { value: rows.col(phases).times(&unit).read()?, relative_error: error })
 }
 
 /// The limit of e^(Ru) × the Gerber–Shiu function (Li 2015, §2.4). `decays` holds each rate's ρ.
@@ -50,7 +51,7 @@ pub(super) fn cramer_constant(
             })
         };
         let density: Column = weights.entries().iter().zip(decays.entries()).map(from_rate).sum();
-        Ok(vec![Values::real(density.clone(), density * points.each(&asymptote.error))])
+        Ok(vec![Transform::real(density.clone(), density * points.each(&asymptote.error))])
     };
     let layer = 1.0 / decays.entries().iter().fold(exponent.clone(), |most, decay| most.max(decay));
     let ends = [&Column::ZERO, &f64::INFINITY.into(), &layer];

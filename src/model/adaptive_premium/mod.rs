@@ -6,36 +6,36 @@ mod limits;
 
 use self::asymptote::Asymptote;
 use self::bands::{FirstLow, Rate};
-use super::{Kind, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::engine::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises};
 use crate::engine::transform::Engine;
-use crate::measure::{Measure, Offer};
+use crate::measure::{self, Kind, Measure, Offer, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read, Value};
 
-pub(super) const KIND: Kind =
-    Kind { name: "adaptive-premium", read, example: include_str!("../../../sweeps/adaptive-premium.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "adaptive-premium", read, example: include_str!("../../../sweeps/adaptive-premium.toml") };
 
 const WHO: &str = "the `adaptive-premium` model";
 /// A band with a larger relative error than this share of the tolerance has its effect measured by a second solve.
 const UNCERTAIN: f64 = 1e-4;
 
-#[derive(Clone, Copy)]
-enum Wanted {
-    Common(policy::Wanted),
-    PremiumIncome,
-    CramerConstant,
-    AdjustmentCoefficient,
-}
-
-const OFFERS: &[Offer<Wanted>] = &[
-    ("premium_income", Wanted::PremiumIncome, &["horizon", "discount_rate"]),
-    ("cramer_constant", Wanted::CramerConstant, &["discount_rate", "penalty"]),
-    ("adjustment_coefficient", Wanted::AdjustmentCoefficient, &["discount_rate"]),
-];
+const OFFER: Offer = {
+    use Kind::*;
+    let kinds = &[
+        RuinProbability,
+        GerberShiu,
+        RuinDensity,
+        DeficitQuantile,
+        PremiumIncome,
+        CramerConstant,
+        AdjustmentCoefficient,
+    ];
+    Offer { model: "adaptive-premium", kinds, ..policy::OFFER }
+};
 
 struct AdaptivePremium {
     business: BusinessSpec,
@@ -43,7 +43,7 @@ struct AdaptivePremium {
     initial: Vec<Number>,
     /// Whether the rate moves only one place at a time.
     is_adjacent: bool,
-    measures: Vec<Measure<Wanted>>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
@@ -60,13 +60,13 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         _ => model.need("initial")?.list_of(rates, "rate in `premiums`", Item::number)?,
     };
     let moves = model.optional("moves", |word| word.word(&[("any", false), ("adjacent", true)]))?;
-    let measures = policy::read_measures(measures, WHO, Wanted::Common, OFFERS)?;
+    let measures = OFFER.read(measures)?;
     Ok(Box::new(AdaptivePremium { business, thresholds, initial, is_adjacent: moves.unwrap_or(false), measures }))
 }
 
 impl Model for AdaptivePremium {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|measure| measure.name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
@@ -81,8 +81,8 @@ impl Model for AdaptivePremium {
             let ladders = ByDiscount::new(move |discount| Ok(instance.ladder(&*lows.at(discount)?, is_nudged)));
             Policy { engine, surplus: &instance.business.surplus, certain: &certain, ladders }
         });
-        let answer = |measure: &Measure<Wanted>| {
-            let lows = lows.at(&batch.value(&measure.discount_rate, Domain::NonNegative)?)?;
+        let answer = |measure: &Options<'_>| {
+            let lows = lows.at(&measure.discount_rate)?;
             let found = instance.measure(&policy, &lows, measure)?;
             if lows.is_uncertain.all(|uncertain| uncertain == 0.0) {
                 return Ok(found);
@@ -90,9 +90,12 @@ impl Model for AdaptivePremium {
             let other = instance.measure(&nudged, &lows, measure)?.value;
             let change =
                 found.value.zip(&other, |value, other| if value == other { 0.0 } else { (other / value - 1.0).abs() });
-            Ok(Estimate { error: lows.is_uncertain.select(&(&found.error + change), &found.error), ..found })
+            Ok(Estimate {
+                relative_error: lows.is_uncertain.select(&(&found.relative_error + change), &found.relative_error),
+                ..found
+            })
         };
-        self.measures.iter().map(answer).collect()
+        measure::options(batch, &self.measures)?.iter().map(answer).collect()
     }
 }
 
@@ -194,26 +197,26 @@ impl Instance {
         }
     }
 
-    fn measure(&self, policy: &Policy<'_>, lows: &FirstLows, measure: &Measure<Wanted>) -> Outcome<Estimate> {
+    fn measure(&self, policy: &Policy<'_>, lows: &FirstLows, measure: &Options<'_>) -> Outcome<Estimate> {
         let batch = policy.engine.batch;
-        let discount = batch.value(&measure.discount_rate, Domain::NonNegative)?;
+        let discount = &measure.discount_rate;
         let asymptote = |ladder: &Ladder| {
             let why = |_| format!("arrivals.rate is 0, so there is no ruin and `{}` is not defined", measure.name);
             batch.require(&self.business.claim_rate, |rate| rate > 0.0, why)?;
             Outcome::Ok(Asymptote::of(ladder, &self.business.law.mean())?)
         };
         let can_escape = || self.can_move_to(&self.business.loading_signs(), |sign| sign > 0.0);
-        let is_flat = || (can_escape() + &discount).is(|either| either == 0.0);
+        let is_flat = || (can_escape() + discount).is(|either| either == 0.0);
         match measure.kind {
-            Wanted::Common(wanted) => policy.measure(wanted, measure),
-            Wanted::PremiumIncome => self.income(policy, lows, &discount),
-            Wanted::AdjustmentCoefficient => {
-                Ok(asymptote(&*policy.ladders.at(&discount)?)?.exponent.except(&is_flat(), 0.0))
+            Kind::PremiumIncome => self.income(policy, lows, discount),
+            Kind::AdjustmentCoefficient => {
+                Ok(asymptote(&*policy.ladders.at(discount)?)?.exponent.except(&is_flat(), 0.0))
             }
-            Wanted::CramerConstant => {
-                let ladder = policy.ladders.at(&discount)?;
-                limits::cramer_constant(batch, &asymptote(&ladder)?, &ladder, &lows.decays, measure.penalty.as_ref())
+            Kind::CramerConstant => {
+                let ladder = policy.ladders.at(discount)?;
+                limits::cramer_constant(batch, &asymptote(&ladder)?, &ladder, &lows.decays, measure.penalty)
             }
+            _ => policy.measure(measure),
         }
     }
 
@@ -234,7 +237,8 @@ impl Instance {
         let ladder = policy.ladders.at(discount)?;
         let income =
             limits::income(policy.engine.batch, &ladder, &device.upload(&Grid::column_vector(earned)), surplus)?;
-        let error = income.error + lost * (8.0 * device.epsilon());
-        Ok(Estimate { error, ..income }.except(&self.can_meet(&infinite, |infinite| infinite != 0.0), f64::INFINITY))
+        let error = income.relative_error + lost * (8.0 * device.epsilon());
+        Ok(Estimate { relative_error: error, ..income }
+            .except(&self.can_meet(&infinite, |infinite| infinite != 0.0), f64::INFINITY))
     }
 }

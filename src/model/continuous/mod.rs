@@ -7,9 +7,9 @@ use super::Model;
 use crate::batch::{Batch, Outcome};
 use crate::engine::fluid;
 use crate::engine::general::{claims, waits};
-use crate::engine::portfolio::options::{Kind, Options, Wanted};
-use crate::engine::portfolio::{Method, Spec, drift};
+use crate::engine::portfolio::{Method, Spec, drift, measures};
 use crate::engine::transform::Engine;
+use crate::measure::{self, Kind, Measure, Options};
 use crate::numerics::estimate::Estimate;
 use crate::syntax::{Item, Read};
 
@@ -18,22 +18,26 @@ pub(super) const KIND: super::Kind =
 
 struct Continuous {
     spec: Spec,
-    measures: Vec<Wanted>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     let spec = Spec::read(model)?;
-    Ok(Box::new(Continuous { measures: Wanted::read_all(measures, &spec)?, spec }))
+    Ok(Box::new(Continuous { measures: measures::read(measures, &spec)?, spec }))
 }
 
 impl Model for Continuous {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|wanted| wanted.common.name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         let portfolio = self.spec.on(batch)?;
-        let options = self.measures.iter().map(|wanted| wanted.on(batch, &portfolio)).collect::<Outcome<Vec<_>>>()?;
+        let options = self
+            .measures
+            .iter()
+            .map(|measure| measures::on(batch, measure, &portfolio))
+            .collect::<Outcome<Vec<_>>>()?;
         let (simple, hard): (Vec<&Options<'_>>, Vec<_>) =
             options.iter().partition(|options| options.kind.needs_no_solve());
         let mut solved = match portfolio.method {

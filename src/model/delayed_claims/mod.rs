@@ -5,15 +5,17 @@
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream};
+use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{DiscreteLaw, DiscreteSpec, Role};
-use crate::measure::{Kind, Measure, given};
+use crate::measure::{Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
     super::Kind { name: "delayed-claims", read, example: include_str!("../../../sweeps/delayed-claims.toml") };
+
+const OFFER: Offer = Offer { model: "delayed-claims", ..discrete::OFFER };
 
 struct DelayedClaims {
     surplus: Number,
@@ -51,7 +53,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         simultaneous: model.need("simultaneous")?.number()?,
         early: timing.unwrap_or(true),
         method: Method::read(model)?,
-        measures: Measures::read(measures, "the `delayed-claims` model", heavy)?,
+        measures: Measures::read(measures, &OFFER, heavy)?,
         claims,
         by_claims,
     }))
@@ -73,20 +75,18 @@ impl Model for DelayedClaims {
 
 impl DelayedClaims {
     /// A measure when the surplus is 0 at time 0, after paying `excess`: `before` and `deficit` are 0 too.
-    fn ruined_at_once(&self, batch: &Batch<'_>, measure: &Measure<Kind>, excess: &Column) -> Outcome<Estimate> {
-        if matches!(measure.kind, Kind::Loading | Kind::AdjustmentCoefficient) {
+    fn ruined_at_once(&self, batch: &Batch<'_>, measure: &Measure, excess: &Column) -> Outcome<Estimate> {
+        if measure.kind.needs_no_solve() {
             return Ok(Measures(vec![measure.clone()]).solve(batch, self)?.remove(0));
         }
         self.lower(batch, None)?;
-        batch.value(&measure.horizon, Domain::WholeOrInf(0))?;
-        batch.value(&measure.discount, Domain::Probability)?;
-        let is_zero =
-            |key| Outcome::Ok(given(batch, key, Domain::Whole(0))?.map_or(Column::ONE, |key| key.is(|x| x == 0.0)));
-        Ok(Estimate::exact(match (measure.kind, &measure.penalty) {
+        let measure = measure.on(batch)?;
+        let is_zero = |option: &Option<Column>| option.as_ref().map_or(Column::ONE, |option| option.is(|x| x == 0.0));
+        Ok(Estimate::exact(match (measure.kind, measure.penalty) {
             (Kind::GerberShiu, Some(penalty)) => batch.formula(penalty, &[Column::ZERO, Column::ZERO]),
             (Kind::RuinProbability | Kind::GerberShiu | Kind::ExitBelow, _) => Column::ONE,
-            (Kind::RuinPmf, _) => is_zero(&measure.time)? * is_zero(&measure.before)? * is_zero(&measure.deficit)?,
-            (Kind::Dividends, _) => excess.zip(&batch.value(&measure.moment, Domain::Whole(1))?, f64::powf),
+            (Kind::RuinPmf, _) => is_zero(&measure.time) * is_zero(&measure.before) * is_zero(&measure.deficit),
+            (Kind::Dividends, _) => excess.map(|excess| excess.powf(measure.moment as f64)),
             _ => Column::ZERO,
         }))
     }

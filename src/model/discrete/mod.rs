@@ -5,8 +5,9 @@
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream};
+use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteLaw, DiscreteSpec, Markov, Role};
+use crate::measure::Offer;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
@@ -16,6 +17,8 @@ pub(super) const KIND: super::Kind =
 
 /// Waits with a phase-type form up to this order keep it over a finite horizon too.
 const SMALL_WAITS: f64 = 64.0;
+
+const OFFER: Offer = Offer { model: "discrete", ..discrete::OFFER };
 
 struct Discrete {
     surplus: Number,
@@ -47,7 +50,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         surplus: model.need("surplus")?.row_number()?,
         barrier: model.optional("barrier", Item::row_number)?,
         method: Method::read(model)?,
-        measures: Measures::read(measures, "the `discrete` model", heavy)?,
+        measures: Measures::read(measures, &OFFER, heavy)?,
         premiums,
         arrivals,
         claims,

@@ -151,7 +151,7 @@ pub(super) fn probability(batch: &Batch<'_>, question: &Question<'_>) -> Outcome
         let (gap, rounding) = (relative((&fine.0 - coarse.0).abs()), relative(fine.1.clone()));
         let rounding = rounding + 128.0 * chain.epsilon;
         best.value = open.select(&fine.0.map(|value| value.clamp(0.0, 1.0)), &best.value);
-        best.error = open.select(&(&gap + &rounding), &best.error);
+        best.relative_error = open.select(&(&gap + &rounding), &best.relative_error);
         open = open * gap.zip(&rounding, |gap, rounding| f64::from(gap > rounding.max(0.3 * batch.tolerance())));
         if open.all(|open| open == 0.0) {
             break;
@@ -163,7 +163,7 @@ pub(super) fn probability(batch: &Batch<'_>, question: &Question<'_>) -> Outcome
             0.0 => f64::from(rate.powi(*count as i32) < 1e-10),
             _ => (chain.tiny / value).min(1.0),
         };
-        best.error = best.error + best.value.zip(rate, lost);
+        best.relative_error = best.relative_error + best.value.zip(rate, lost);
     }
     Ok(best)
 }

@@ -7,110 +7,69 @@ mod regime;
 
 use self::peak::{Goal, Question};
 use self::regime::{Pair, RegimeSpec, Timing};
-use super::{Kind, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::policy::refuse_horizon;
-use crate::measure::{Offer, Request, requests};
+use crate::measure::{self, Key, Kind, Measure, Offer, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: Kind =
-    Kind { name: "drawdown-regime", read, example: include_str!("../../../sweeps/drawdown-regime.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "drawdown-regime", read, example: include_str!("../../../sweeps/drawdown-regime.toml") };
 
 const WHO: &str = "the `drawdown-regime` model";
 /// Past this the probability that stands for a moment underflows.
 const MAX_MOMENT: usize = 16;
 
-#[derive(Clone, Copy)]
-enum Wanted {
-    RuinProbability,
-    ExitAbove,
-    ExitBelow,
-    Occupation,
-}
-
-const EXIT_OPTIONS: &[&str] = &["level!", "discount_rate", "distressed_discount_rate"];
-const OFFERS: &[Offer<Wanted>] = &[
-    ("ruin_probability", Wanted::RuinProbability, &["horizon"]),
-    ("exit_above", Wanted::ExitAbove, EXIT_OPTIONS),
-    ("exit_below", Wanted::ExitBelow, EXIT_OPTIONS),
-    ("occupation", Wanted::Occupation, &["regime!", "discount_rate", "moment"]),
-];
-
-enum Measure {
-    /// The ruin probability is an exit below a level of ∞.
-    Exit {
-        above: bool,
-        level: Number,
-        discounts: [Number; 2],
-    },
-    Occupation {
-        regime: usize,
-        discount: Number,
-        moment: Number,
-    },
-}
-
-impl Measure {
-    fn read(request: &Request<'_, Wanted>) -> Read<Self> {
-        let item = &request.item;
-        refuse_horizon(item, WHO)?;
-        let discount = item.number_or("discount_rate", 0.0)?;
-        if let Wanted::Occupation = request.kind {
-            let regime = item.need("regime")?.word(&[("normal", 0), ("distressed", 1)])?;
-            return Ok(Self::Occupation { regime, discount, moment: item.number_or("moment", 1.0)? });
-        }
-        let in_distress = item.optional("distressed_discount_rate", Item::number)?.unwrap_or_else(|| discount.clone());
-        Ok(Self::Exit {
-            above: matches!(request.kind, Wanted::ExitAbove),
-            level: item.number_or("level", f64::INFINITY)?,
-            discounts: [discount, in_distress],
-        })
+const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        model: "drawdown-regime",
+        kinds: &[RuinProbability, ExitAbove, ExitBelow, Occupation],
+        keys: &[Level, DiscountRate, DistressedDiscountRate, Regime, Moment],
+        solves_each_level: true,
+        ..Offer::CONTINUOUS
     }
-}
+};
 
 struct DrawdownRegime {
     /// It shapes the solve, as do the levels: the quadrature runs from the one to the other.
     surplus: Number,
     drawdown: Number,
     regimes: [RegimeSpec; 2],
-    measures: Vec<(String, Measure)>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     model.only(&["kind", "surplus", "drawdown", "normal", "distressed"])?;
-    let measure = |request: &Request<'_, Wanted>| Ok((request.name.clone(), Measure::read(request)?));
     Ok(Box::new(DrawdownRegime {
         surplus: model.need("surplus")?.number()?,
         drawdown: model.need("drawdown")?.number()?,
         regimes: [RegimeSpec::read(&model.need("normal")?)?, RegimeSpec::read(&model.need("distressed")?)?],
-        measures: requests(measures, WHO, OFFERS)?.iter().map(measure).collect::<Read<_>>()?,
+        measures: OFFER.read(measures)?,
     }))
 }
 
 impl Model for DrawdownRegime {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|(name, _)| name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         let instance = self.on(batch)?;
-        let answer = |(_, measure): &(String, Measure)| match measure {
-            Measure::Exit { above, level, discounts } => {
-                let level = batch.value(level, if *above { Domain::NonNegative } else { Domain::NonNegativeOrInf })?;
-                let [normal, distressed] = [0, 1].map(|which| batch.value(&discounts[which], Domain::NonNegative));
-                instance.exit(batch, *above, level, [normal?, distressed?])
+        let answer = |options: Options<'_>| {
+            let discount = options.discount_rate.clone();
+            if options.kind == Kind::Occupation {
+                options.limit_moment(batch, MAX_MOMENT)?;
+                return instance.occupation(batch, usize::from(options.in_distress), discount, options.moment);
             }
-            Measure::Occupation { regime, discount, moment } => {
-                let order = batch.size(moment, 1)?;
-                if order > MAX_MOMENT {
-                    return Err(batch.invalid(format!("{} is {order}, and the limit is {MAX_MOMENT}", moment.key)));
-                }
-                instance.occupation(batch, *regime, batch.value(discount, Domain::NonNegative)?, order)
-            }
+            // The ruin probability is an exit below a level of ∞.
+            let level = if options.kind == Kind::RuinProbability { f64::INFINITY.into() } else { options.level };
+            let in_distress = options.distressed_discount_rate.unwrap_or(options.discount_rate);
+            instance.exit(batch, options.kind == Kind::ExitAbove, level, [discount, in_distress])
         };
-        self.measures.iter().map(answer).collect()
+        measure::options(batch, &self.measures)?.into_iter().map(answer).collect()
     }
 }
 
@@ -206,6 +165,6 @@ impl Instance {
         let done = climb::probability(batch, &question)?;
         let value = (0..moment).fold(done.value.clone(), |value, _| value / &rate);
         let slowing = (1.0 - discount / rate) * done.value.map(|done| 1e3 * order * done.powf(1.0 / order));
-        Ok(Estimate { value, error: done.error + slowing })
+        Ok(Estimate { value, relative_error: done.relative_error + slowing })
     }
 }

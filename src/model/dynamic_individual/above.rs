@@ -3,8 +3,9 @@
 use super::below::Below;
 use super::book::Book;
 use crate::batch::Outcome;
-use crate::engine::transform::{Engine, Points, Values, read_values};
+use crate::engine::transform::{Engine, Points, read_values};
 use crate::kernel::fluid::{Motion, Process};
+use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 
@@ -42,7 +43,12 @@ impl<'a> Above<'a> {
 
     /// By the phase in which the surplus falls below 0: the discounted number of such falls, over
     /// the points, and the discounted chance that one ends in ruin, over the instances.
-    pub fn falls(&self, points: &Points, discount: &Column, surplus: &Column) -> Outcome<(Vec<Values>, Vec<Values>)> {
+    pub fn falls(
+        &self,
+        points: &Points,
+        discount: &Column,
+        surplus: &Column,
+    ) -> Outcome<(Vec<Transform>, Vec<Transform>)> {
         let (seasons, outcomes) = (self.book.seasons, self.below.outcomes(points, discount)?);
         let falls = self.engine.run(points, |device, part| {
             let lowered = part.lower(device, &self.process, discount);
@@ -76,8 +82,8 @@ impl<'a> Above<'a> {
 }
 
 /// Rows of values over the instances that were given to the engine, for one part of them.
-fn upload(device: &Device, part: &Points, rows: &[Vec<Values>]) -> Mat {
-    let plane = |field: fn(&Values) -> &Column| {
+fn upload(device: &Device, part: &Points, rows: &[Vec<Transform>]) -> Mat {
+    let plane = |field: fn(&Transform) -> &Column| {
         device.upload(&Grid::from_fn(rows.len(), rows[0].len(), |i, j| part.own_instances(field(&rows[i][j]))))
     };
     if part.shift.im.is_some() {

@@ -5,8 +5,9 @@
 
 use super::book::Book;
 use crate::batch::Outcome;
-use crate::engine::transform::{Engine, Points, Values, read_values};
+use crate::engine::transform::{Engine, Points, read_values};
 use crate::kernel::fluid::{Band, Motion, Process};
+use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, Grid};
 
 /// The phases are the stages of the year; for each of them the stages of a claim; and last ruin,
@@ -46,8 +47,8 @@ impl<'a> Below<'a> {
         &self,
         points: &Points,
         count: usize,
-        work: impl Fn(&Points) -> Outcome<Vec<Values>>,
-    ) -> Outcome<Vec<Values>> {
+        work: impl Fn(&Points) -> Outcome<Vec<Transform>>,
+    ) -> Outcome<Vec<Transform>> {
         let (systems, capacity) = (self.engine.batch.systems(), self.book.capacity());
         let mut lanes = points.pick(&(0..count).collect::<Vec<_>>().repeat(capacity));
         lanes.rows.iter_mut().enumerate().for_each(|(place, row)| *row = place / count * systems + *row % systems);
@@ -61,7 +62,7 @@ impl<'a> Below<'a> {
 
     /// What follows a fall below 0 in each phase, over the instances: a return in each stage of the
     /// year, ruin, or loss to the discount.
-    pub fn outcomes(&self, points: &Points, discount: &Column) -> Outcome<Vec<Vec<Values>>> {
+    pub fn outcomes(&self, points: &Points, discount: &Column) -> Outcome<Vec<Vec<Transform>>> {
         let outcomes = self.by_contracts(points, points.count(), |lanes| {
             self.engine.run(lanes, |device, part| {
                 let flow = part.lower(device, &self.process, discount).flow;
@@ -70,11 +71,11 @@ impl<'a> Below<'a> {
                 Ok(read_values(&outcomes.reshape(1, outcomes.rows() * outcomes.cols()), &returns.error.read()?)?)
             })
         })?;
-        Ok(outcomes.chunks(self.book.seasons + 2).map(<[Values]>::to_vec).collect())
+        Ok(outcomes.chunks(self.book.seasons + 2).map(<[Transform]>::to_vec).collect())
     }
 
     /// The discounted chance of ruin before a return, from `depth` in each stage of the year.
-    pub fn ruin_from(&self, lanes: &Points, discount: &Column, depth: &Column) -> Outcome<Vec<Values>> {
+    pub fn ruin_from(&self, lanes: &Points, discount: &Column, depth: &Column) -> Outcome<Vec<Transform>> {
         self.engine.run(lanes, |device, part| {
             let (flow, seasons) = (part.lower(device, &self.process, discount).flow, self.book.seasons);
             let (descent, depth) = (flow.descent(&flow.returns()?)?, part.own(depth));
@@ -93,7 +94,7 @@ impl<'a> Below<'a> {
         discount: &Column,
         depth: Option<&Column>,
         deficit: &Column,
-    ) -> Outcome<Vec<Values>> {
+    ) -> Outcome<Vec<Transform>> {
         let (seasons, phases) = (self.book.seasons, self.process.motions.len());
         let starts = if depth.is_some() { 0..seasons } else { seasons..phases - 1 };
         let initial = Grid::from_fn(starts.len(), phases, |i, j| f64::from(starts.start + i == j).into());

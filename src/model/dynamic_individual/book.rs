@@ -176,7 +176,8 @@ impl Book {
             .select(&(income / outgo), &single)
             .map(|ratio| if (ratio - 1.0).abs() <= noise { 0.0 } else { ratio - 1.0 });
         Estimate {
-            error: value.map(|loading| if loading.is_normal() { noise * (1.0 + loading) / loading.abs() } else { 0.0 }),
+            relative_error: value
+                .map(|loading| if loading.is_normal() { noise * (1.0 + loading) / loading.abs() } else { 0.0 }),
             value,
         }
     }

@@ -3,7 +3,9 @@
 
 use super::below::Below;
 use crate::batch::Outcome;
-use crate::engine::transform::{BEFORE, Curve, DEFICIT, Penalty, Points, Span, Values, integrate, solve_increasing};
+use crate::engine::transform::{Curve, Penalty, Points, Span, integrate, solve_increasing};
+use crate::measure::{BEFORE, DEFICIT};
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -16,7 +18,7 @@ impl Below<'_> {
     }
 
     /// Values by the stage of the year in which a claim ends at `depth`, times the density of that by its stage at 0.
-    fn landing(&self, lanes: &Points, depth: &Column, by_season: &[Values]) -> Vec<Values> {
+    fn landing(&self, lanes: &Points, depth: &Column, by_season: &[Transform]) -> Vec<Transform> {
         let curves: Vec<Curve<'_>> =
             (0..self.engine.batch.systems()).map(|system| self.book.stages.decay(0, system).density()).collect();
         let ends: Vec<_> =
@@ -33,7 +35,7 @@ impl Below<'_> {
         discount: &Column,
         depth: Option<&Column>,
         deficit: Option<&Column>,
-    ) -> Outcome<Vec<Values>> {
+    ) -> Outcome<Vec<Transform>> {
         let [depth, deficit] =
             [depth, deficit].map(|level| level.map(|level| level.gather(&points.rows.repeat(self.book.capacity()))));
         self.by_contracts(points, points.len(), |lanes| {
@@ -46,7 +48,7 @@ impl Below<'_> {
     }
 
     /// The mean penalty, over the instances.
-    pub(super) fn penalties(&self, points: &Points, discount: &Column, formula: &Formula) -> Outcome<Vec<Values>> {
+    pub(super) fn penalties(&self, points: &Points, discount: &Column, formula: &Formula) -> Outcome<Vec<Transform>> {
         let penalties = Penalty::of_systems(self.engine.batch, formula);
         let falls: Vec<Span> = (0..penalties.len()).map(|system| self.book.stages.decay(0, system).span()).collect();
         let integral = Integral { below: self, discount, reach: self.reach(discount)?, penalties, falls };
@@ -64,7 +66,7 @@ impl Below<'_> {
             let claims =
                 self.book.claims.mgf_m1(&r).zip(&self.claim_rates, |mgf_m1, rate| mgf_m1 * rate.max(f64::MIN_POSITIVE));
             let ending = &self.book.season_rate + discount;
-            Ok(Values::real(claims - &self.premiums * r - &ending, ending * 1e-3))
+            Ok(Transform::real(claims - &self.premiums * r - &ending, ending * 1e-3))
         };
         Ok(LAST_DECAY / solve_increasing(self.premiums.len(), &(0.5 / self.book.claims.mean()), balance)?.value)
     }
@@ -100,7 +102,13 @@ impl Integral<'_> {
     }
 
     /// `values` times the penalty. The depth and the deficit run over the lanes.
-    fn penalised(&self, lanes: &Points, depth: &Column, deficit: &Column, values: Vec<Values>) -> Outcome<Vec<Values>> {
+    fn penalised(
+        &self,
+        lanes: &Points,
+        depth: &Column,
+        deficit: &Column,
+        values: Vec<Transform>,
+    ) -> Outcome<Vec<Transform>> {
         let (mut weights, system) = (Vec::new(), |lane: &usize| self.below.system(*lane));
         for run in lanes.rows.chunk_by(|a, b| system(a) == system(b)) {
             let places: Vec<usize> = (weights.len()..weights.len() + run.len()).collect();
@@ -113,7 +121,7 @@ impl Integral<'_> {
     }
 
     /// From `depth` in each stage of the year, or without one from 0 in each phase.
-    fn over_deficit(&self, lanes: &Points, depth: Option<&Column>) -> Outcome<Vec<Values>> {
+    fn over_deficit(&self, lanes: &Points, depth: Option<&Column>) -> Outcome<Vec<Transform>> {
         let span = |(place, &lane): (usize, &usize)| {
             let depth = depth.map_or(0.0, |depth| depth.at(place));
             let span = self.span(lanes, place, depth + self.reach.at(lane), depth);
@@ -126,7 +134,7 @@ impl Integral<'_> {
         })
     }
 
-    fn over_depth(&self, lanes: &Points, with_deficit: bool) -> Outcome<Vec<Values>> {
+    fn over_depth(&self, lanes: &Points, with_deficit: bool) -> Outcome<Vec<Transform>> {
         let span = |(place, &lane): (usize, &usize)| {
             let system = self.below.system(lane);
             let span = self.span(lanes, place, self.falls[system].end(), 0.0);

@@ -4,9 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::Answers;
 use super::rules::Rules;
-use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::policy::Wanted;
-use crate::measure::{Measure, given};
+use crate::batch::{Batch, Outcome};
+use crate::measure::{Kind, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
@@ -33,20 +32,22 @@ struct Best {
 
 impl Best {
     fn is_open(&self, target: f64) -> Column {
-        self.estimate.error.zip(&self.idle, |error, idle| f64::from(error > target && idle < 2.0))
+        self.estimate.relative_error.zip(&self.idle, |error, idle| f64::from(error > target && idle < 2.0))
     }
 
     fn update(&mut self, found: &Estimate, stages: usize, target: f64) {
         let (is_open, best) = (self.is_open(target), &self.estimate);
-        let improves =
-            &is_open * best.error.zip(&found.error, |best, found| f64::from(found < best || best.is_infinite()));
+        let improves = &is_open
+            * best
+                .relative_error
+                .zip(&found.relative_error, |best, found| f64::from(found < best || best.is_infinite()));
         let apart =
             best.value.zip(&found.value, |best, found| if best == found { 0.0 } else { (best / found - 1.0).abs() });
         self.spread = improves.select(&apart, &is_open.select(&self.spread.max(&apart), &self.spread));
         self.idle = improves.select(&Column::ZERO, &(&self.idle + is_open * f64::from(stages >= SETTLED)));
         self.estimate = Estimate {
             value: improves.select(&found.value, &best.value),
-            error: improves.select(&found.error, &best.error),
+            relative_error: improves.select(&found.relative_error, &best.relative_error),
         };
     }
 
@@ -57,7 +58,7 @@ impl Best {
             _ if error <= CONVERGED => error.max(spread),
             _ => 6.0 * error.max(spread),
         };
-        Estimate { error: self.estimate.error.zip(&self.spread, widened), ..self.estimate }
+        Estimate { relative_error: self.estimate.relative_error.zip(&self.spread, widened), ..self.estimate }
     }
 }
 
@@ -65,11 +66,11 @@ impl Best {
 pub(super) fn run(
     batch: &Batch<'_>,
     rules: &Rules,
-    measures: &[&Measure<Wanted>],
+    measures: &[&Options<'_>],
     solve: impl Fn(usize) -> Outcome<Answers>,
 ) -> Outcome<Vec<Estimate>> {
     let (mut solved, target) = (Vec::new(), batch.tolerance().min(CONVERGED));
-    let unknown = Estimate { value: Column::ZERO, error: f64::INFINITY.into() };
+    let unknown = Estimate { value: Column::ZERO, relative_error: f64::INFINITY.into() };
     let mut best = vec![Best { estimate: unknown, idle: Column::ZERO, spread: Column::ZERO }; measures.len()];
     for stages in STAGES {
         let is_over = best.iter().all(|best| best.is_open(target).all(|open| open == 0.0));
@@ -79,7 +80,7 @@ pub(super) fn run(
         solved.push(solve(stages)?);
         if solved.len() >= *POINTS.start() {
             best.iter_mut()
-                .zip(limits(batch, &solved, measures)?)
+                .zip(limits(batch, &solved, measures))
                 .for_each(|(best, found)| best.update(&found, stages, target));
         }
     }
@@ -87,22 +88,22 @@ pub(super) fn run(
 }
 
 /// Extrapolates each measure. One that has stood still is not trusted if the limit would move it.
-fn limits(batch: &Batch<'_>, solved: &[Answers], measures: &[&Measure<Wanted>]) -> Outcome<Vec<Estimate>> {
+fn limits(batch: &Batch<'_>, solved: &[Answers], measures: &[&Options<'_>]) -> Vec<Estimate> {
     let of =
         |pick: &dyn Fn(&Answers) -> &Estimate| extrapolate(&solved.iter().map(pick).collect::<Vec<_>>(), batch.rows());
     let (drift, ruin) = (of(&|answers| &answers.drift).value, of(&|answers| &answers.estimates[measures.len()]));
     let turns =
         drift.zip(&solved[solved.len() - 1].drift.value, |limit, last| f64::from((limit > 0.0) != (last > 0.0)));
-    let limit = |(index, measure): (usize, &&Measure<Wanted>)| {
+    let limit = |(index, measure): (usize, &&Options<'_>)| {
         let mut found = of(&|answers| &answers.estimates[index]);
-        found.error = found.error + &turns;
-        if let Some(level) = given(batch, &measure.level, Domain::Probability)? {
-            let is_due = (&ruin.value * (&ruin.error + 1.0) + level).is(|total| total > 1.0);
-            found.error = found.error + is_due * found.value.is(|quantile| quantile == 0.0);
+        found.relative_error = found.relative_error + &turns;
+        if measure.kind == Kind::DeficitQuantile {
+            let is_due = (&ruin.value * (&ruin.relative_error + 1.0) + &measure.level).is(|total| total > 1.0);
+            found.relative_error = found.relative_error + is_due * found.value.is(|quantile| quantile == 0.0);
         }
         let is_probability =
-            measure.penalty.is_none() && matches!(measure.kind, Wanted::RuinProbability | Wanted::GerberShiu);
-        Ok(if is_probability { found.at_most(1.0) } else { found })
+            measure.penalty.is_none() && matches!(measure.kind, Kind::RuinProbability | Kind::GerberShiu);
+        if is_probability { found.at_most(1.0) } else { found }
     };
     measures.iter().enumerate().map(limit).collect()
 }
@@ -138,7 +139,7 @@ fn limit(values: &[f64], errors: &[f64]) -> (f64, f64) {
 fn extrapolate(estimates: &[&Estimate], rows: usize) -> Estimate {
     let of_row = |row: usize| {
         let values: Vec<f64> = estimates.iter().map(|estimate| estimate.value.at(row)).collect();
-        let errors: Vec<f64> = estimates.iter().map(|estimate| estimate.error.at(row)).collect();
+        let errors: Vec<f64> = estimates.iter().map(|estimate| estimate.relative_error.at(row)).collect();
         let last = values.len() - 1;
         if values[last - 2..].iter().all(|&value| value == values[last]) {
             return (values[last], errors[last]);
@@ -154,5 +155,8 @@ fn extrapolate(estimates: &[&Estimate], rows: usize) -> Estimate {
         (value, error / value.abs())
     };
     let limits: Vec<(f64, f64)> = (0..rows).map(of_row).collect();
-    Estimate { value: Column::from_fn(rows, |row| limits[row].0), error: Column::from_fn(rows, |row| limits[row].1) }
+    Estimate {
+        value: Column::from_fn(rows, |row| limits[row].0),
+        relative_error: Column::from_fn(rows, |row| limits[row].1),
+    }
 }

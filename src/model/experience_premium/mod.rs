@@ -16,22 +16,22 @@ use self::cuts::{Tails, can_count};
 use self::flow::Flows;
 use self::rules::{Form, Rules, RulesSpec};
 use self::walk::Walk;
-use super::{Kind, Model};
-use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::policy::{self, ByDiscount, Ladder, Policy, Wanted};
+use super::Model;
+use crate::batch::{Batch, Outcome};
+use crate::engine::policy::{self, ByDiscount, Ladder, Policy};
 use crate::engine::transform::Engine;
 use crate::law;
-use crate::measure::Measure;
+use crate::measure::{self, Measure, Offer, Options, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: Kind =
-    Kind { name: "experience-premium", read, example: include_str!("../../../sweeps/experience-premium.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "experience-premium", read, example: include_str!("../../../sweeps/experience-premium.toml") };
 
 const WHO: &str = "the `experience-premium` model";
-const NEEDS_PLAIN_LEVEL: &str = "a measure in `before` needs a `performance` that is a constant or of phase type";
+const OFFER: Offer = Offer { model: "experience-premium", ..policy::OFFER };
 /// Past this order a walk costs more than extrapolating in the performance level, so that is tried first.
 const CHEAP_WALK: f64 = 200.0;
 
@@ -39,7 +39,7 @@ struct ExperiencePremium {
     rules: RulesSpec,
     /// None for the stationary law.
     initial: Option<Vec<Number>>,
-    measures: Vec<Measure<Wanted>>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
@@ -59,10 +59,9 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         Ok(_) => initial.word(&[("stationary", None)]),
         Err(_) => initial.list_of(rules.rates(), "rate in `premiums`", Item::number).map(Some),
     })?;
-    let measures = policy::read_measures(measures, WHO, |wanted| wanted, &[])?;
+    let measures = OFFER.read(measures)?;
     if let Some(measure) = measures.iter().find(|measure| measure.needs_before() && !rules.has_plain_performance()) {
-        let remedy = format!("change `performance`, or take `before` out of `{}`", measure.name);
-        return Err(model.need("performance")?.fault(NEEDS_PLAIN_LEVEL, remedy));
+        return Err(measure.refuse(Refusal::NeedsPlainPerformance));
     }
     Ok(Box::new(ExperiencePremium { rules, initial: initial.flatten(), measures }))
 }
@@ -82,7 +81,7 @@ trait Scheme {
 
 impl Model for ExperiencePremium {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|measure| measure.name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
@@ -90,12 +89,13 @@ impl Model for ExperiencePremium {
         let initial = self.initial.as_ref().map(|initial| batch.probabilities(initial, "initial")).transpose()?;
         let instance = Instance { batch, rules: &rules, initial: initial.map(Grid::row_vector) };
         let is_plain = !rules.has_level(|form| matches!(form, Form::Other));
-        let (before, after): (Vec<_>, Vec<_>) = self.measures.iter().partition(|measure| measure.needs_before());
+        let measures = measure::options(batch, &self.measures)?;
+        let (before, after): (Vec<_>, Vec<_>) = measures.iter().partition(|options| options.measure.needs_before());
         if !is_plain && !before.is_empty() {
-            return Err(batch.invalid(NEEDS_PLAIN_LEVEL));
+            return Err(before[0].measure.reject(batch, Refusal::NeedsPlainPerformance));
         }
         if after.is_empty() || (is_plain && !rules.has_constant()) {
-            return instance.by_flows(&self.measures.iter().collect::<Vec<_>>());
+            return instance.by_flows(&measures.iter().collect::<Vec<_>>());
         }
         let after = instance.by_best_scheme(&after, is_plain)?;
         let rest = if before.is_empty() { Vec::new() } else { instance.by_flows(&before)? };
@@ -113,7 +113,7 @@ struct Instance<'a> {
 /// What one scheme gives.
 struct Answers {
     estimates: Vec<Estimate>,
-    /// The long-run gain, over the sum of the sizes of each rate's part in it. Its error is absolute.
+    /// The long-run gain, over the sum of the sizes of each rate's part in it.
     drift: Estimate,
 }
 
@@ -124,7 +124,7 @@ impl Instance<'_> {
         engine: Engine<'_>,
         device: &Device,
         scheme: &dyn Scheme,
-        measures: &[&Measure<Wanted>],
+        measures: &[&Options<'_>],
         extra: bool,
     ) -> Outcome<Answers> {
         let (business, moves) = (&self.rules.business, scheme.moves()?);
@@ -139,26 +139,28 @@ impl Instance<'_> {
         };
         let gains: Vec<Column> = (0..self.rules.rates()).map(gain).collect();
         let size = gains.iter().map(Column::abs).sum::<Column>().max(&f64::MIN_POSITIVE.into());
+        let (drift, error) = (gains.iter().sum::<Column>() / size, moves.error * self.rules.rates() as f64);
+        // In f32 the sign must be certain. In f64 a drift of rounding's size is none.
+        let margin = if device.epsilon() > f64::EPSILON { -&error } else { (4.0 * f64::EPSILON).into() };
+        let certain = drift.zip(&margin, |drift, margin| f64::from(drift <= margin || drift == 0.0));
         let drift =
-            Estimate { value: gains.iter().sum::<Column>() / size, error: moves.error * self.rules.rates() as f64 };
-        // In f32 the sign must be beyond doubt. In f64 a drift of rounding's size is none.
-        let margin = if device.epsilon() > f64::EPSILON { -&drift.error } else { (4.0 * f64::EPSILON).into() };
-        let certain = drift.value.zip(&margin, |drift, margin| f64::from(drift <= margin || drift == 0.0));
+            Estimate { relative_error: &error / drift.abs().max(&error).max(&f64::MIN_POSITIVE.into()), value: drift };
 
         let initial = device.upload(self.initial.as_ref().unwrap_or(&long_run));
         let ladders = ByDiscount::new(|discount| scheme.ladder(discount, &initial));
         let policy = Policy { engine, surplus: &business.surplus, certain: &certain, ladders };
-        let estimates = measures.iter().map(|measure| policy.measure(measure.kind, measure));
+        let estimates = measures.iter().map(|measure| policy.measure(measure));
         let estimates = estimates.chain(extra.then(|| policy.transform(&Column::ZERO))).collect::<Outcome<_>>()?;
         Ok(Answers { estimates, drift })
     }
 
     /// By the walk, unless it is too wide and flows can do the work, as they may where `is_plain`.
-    fn by_best_scheme(&self, measures: &[&Measure<Wanted>], is_plain: bool) -> Outcome<Vec<Estimate>> {
+    fn by_best_scheme(&self, measures: &[&Options<'_>], is_plain: bool) -> Outcome<Vec<Estimate>> {
         let (batch, rules) = (self.batch, self.rules);
         let tails = ByDiscount::new(|discount| Ok(Tails::new(rules, discount)));
-        let discounts = measures.iter().map(|measure| batch.value(&measure.discount_rate, Domain::NonNegative));
-        let all = discounts.chain([Ok(Column::ZERO)]).map(|discount| tails.at(&discount?));
+        let discounts = measures.iter().map(|measure| &measure.discount_rate);
+        let zero = Column::ZERO;
+        let all = discounts.chain([&zero]).map(|discount| tails.at(discount));
         let all = all.collect::<Outcome<Vec<_>>>()?;
         let needed = all.iter().fold(Column::ZERO, |most, tails| most.max(&tails.order(rules)));
         let needed = can_count(rules).select(&needed, &f64::INFINITY.into());
@@ -167,7 +169,7 @@ impl Instance<'_> {
         }
         if is_plain && !rules.has_constant_review() && batch.branch(&needed, |order| order > CHEAP_WALK)? {
             let found = self.by_flows(measures)?;
-            let worst = found.iter().fold(Column::ZERO, |worst, found| worst.max(&found.error));
+            let worst = found.iter().fold(Column::ZERO, |worst, found| worst.max(&found.relative_error));
             if batch.branch(&worst, |error| error <= batch.tolerance())? {
                 return Ok(found);
             }
@@ -182,7 +184,7 @@ impl Instance<'_> {
         Ok(self.answers(engine, &device, &Walk::new(batch, rules, &tails, &device), measures, false)?.estimates)
     }
 
-    fn by_flow(&self, stages: usize, measures: &[&Measure<Wanted>], is_one_of_many: bool) -> Outcome<Answers> {
+    fn by_flow(&self, stages: usize, measures: &[&Options<'_>], is_one_of_many: bool) -> Outcome<Answers> {
         let method = match is_one_of_many {
             true => "fluid: flows with ever more Erlang stages, extrapolated",
             false => "fluid: the gain between reviews and the first low by doubling, then a matrix exponential",
@@ -192,7 +194,7 @@ impl Instance<'_> {
         self.answers(engine, &device, &Flows::new(self.rules, &device, stages), measures, is_one_of_many)
     }
 
-    fn by_flows(&self, measures: &[&Measure<Wanted>]) -> Outcome<Vec<Estimate>> {
+    fn by_flows(&self, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
         if !self.rules.has_constant() {
             return Ok(self.by_flow(1, measures, false)?.estimates);
         }

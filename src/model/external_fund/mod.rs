@@ -8,18 +8,17 @@ mod rules;
 use lattice::Lattices;
 use rules::Rules;
 
-use super::{Kind, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::engine::horizon::{self, Sizes, Starts, Waits};
 use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
-use crate::measure::{Kind as Quantity, Measure, Offer};
+use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
-use crate::program::expr::Expr;
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: Kind =
-    Kind { name: "external-fund", read, example: include_str!("../../../sweeps/external-fund.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "external-fund", read, example: include_str!("../../../sweeps/external-fund.toml") };
 
 const KEYS: [&str; 14] = [
     "kind",
@@ -38,12 +37,16 @@ const KEYS: [&str; 14] = [
     "borrowing_rate",
 ];
 
-const OFFERS: &[Offer<Quantity>] = &[
-    ("ruin_probability", Quantity::RuinProbability, &["horizon"]),
-    ("ruin_pmf", Quantity::RuinPmf, &["time!", "discount"]),
-    ("ruin_time_quantile", Quantity::RuinTimeQuantile, &["level!", "horizon"]),
-    ("dividends", Quantity::Dividends, &["horizon", "discount", "moment"]),
-];
+const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        model: "external-fund",
+        kinds: &[RuinProbability, RuinPmf, RuinTimeQuantile, Dividends],
+        keys: &[Horizon, Discount, Time, Level],
+        ..Offer::DISCRETE
+    }
+};
 
 struct ExternalFund {
     surplus: Number,
@@ -58,19 +61,11 @@ struct ExternalFund {
     credit_limit: Number,
     lending_rate: Number,
     borrowing_rate: Number,
-    measures: Vec<Measure<Quantity>>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     model.only(&KEYS)?;
-    for (_, measure) in measures.entries()? {
-        let Some(moment) = measure.get("moment") else { continue };
-        if moment.number()?.expr != Expr::Constant(1.0) {
-            return Err(
-                moment.fault("the `external-fund` model gives only the mean of the dividends", "leave out `moment`")
-            );
-        }
-    }
     let dividend_threshold = model.need("dividend_threshold")?.number()?;
     // With nothing to deposit, the threshold for it has no effect.
     let investment_threshold = match (model.get("investment_threshold"), model.get("deposit")) {
@@ -89,7 +84,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         credit_limit: model.number_or("credit_limit", 0.0)?,
         lending_rate: model.number_or("lending_rate", 0.0)?,
         borrowing_rate: model.number_or("borrowing_rate", 0.0)?,
-        measures: Measure::read_all(measures, "the `external-fund` model", OFFERS)?,
+        measures: OFFER.read(measures)?,
     }))
 }
 
@@ -158,7 +153,7 @@ impl ExternalFund {
 
 impl Model for ExternalFund {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|measure| measure.name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
@@ -170,6 +165,11 @@ impl Model for ExternalFund {
         let waits = Waits::new(&arrivals, claims.zero(), batch.systems());
         let lattices = Lattices::new(batch, rules, waits, claims.positive(), retained)?;
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        horizon::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
+        horizon::estimates(
+            batch,
+            &lattices,
+            &starts,
+            &measure::options(batch, &self.measures)?.iter().collect::<Vec<_>>(),
+        )
     }
 }

@@ -5,9 +5,9 @@
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome, Plan};
 use crate::engine::blocks::{self, MatrixMeasure};
-use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, offers, rate_matrices};
+use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, rate_matrices};
 use crate::law::{DiscreteLaw, stationary};
-use crate::measure::{Kind, Measure, Offer, Request, requests};
+use crate::measure::{Key, Kind, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
@@ -15,13 +15,16 @@ use crate::syntax::{Item, Number, Read};
 pub(super) const KIND: super::Kind =
     super::Kind { name: "gm1", read, example: include_str!("../../../sweeps/gm1.toml") };
 
-#[derive(Clone, Copy)]
-enum Wanted {
-    R,
-    DecayRate,
-    Drift,
-    Ruin(Kind),
-}
+const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        model: "gm1",
+        kinds: &[R, DecayRate, Drift, RuinProbability, GerberShiu],
+        keys: &[Entry, Horizon, Discount, Penalty, GivenRuin],
+        ..Offer::DISCRETE
+    }
+};
 
 enum Output {
     R(MatrixMeasure),
@@ -51,19 +54,15 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         Some(word) => word.word(&[("stationary", None)])?,
         None => None,
     };
-    let own: [Offer<Wanted>; 3] =
-        [("r", Wanted::R, &["entry"]), ("decay_rate", Wanted::DecayRate, &[]), ("drift", Wanted::Drift, &[])];
-    let shared = offers().filter(|offer| matches!(offer.1, Kind::RuinProbability | Kind::GerberShiu));
-    let offers: Vec<_> =
-        own.into_iter().chain(shared.map(|(name, kind, options)| (name, Wanted::Ruin(kind), options))).collect();
     let (mut outputs, mut ruin) = (Vec::new(), Vec::new());
-    for Request { name, kind, item } in requests(measures, "the `gm1` model", &offers)? {
-        let output = match kind {
-            Wanted::R => Output::R(MatrixMeasure::read(&item, order)?),
-            Wanted::DecayRate => Output::DecayRate,
-            Wanted::Drift => Output::Drift,
-            Wanted::Ruin(kind) => {
-                ruin.push(Measure::read(&Request { name: name.clone(), kind, item })?);
+    for measure in OFFER.read(measures)? {
+        let name = measure.name.clone();
+        let output = match measure.kind {
+            Kind::R => Output::R(MatrixMeasure::read(&measures.need(&name)?, order)?),
+            Kind::DecayRate => Output::DecayRate,
+            Kind::Drift => Output::Drift,
+            _ => {
+                ruin.push(measure);
                 Output::Ruin
             }
         };
@@ -142,7 +141,7 @@ impl Model for Gm1 {
                 }
                 (Output::DecayRate, Some((r, error))) => {
                     let (radius, own_error) = r.spectral_radius(1e-4 * batch.tolerance())?;
-                    estimates.push(Estimate { value: radius.min(&Column::ONE), error: own_error + error });
+                    estimates.push(Estimate { value: radius.min(&Column::ONE), relative_error: own_error + error });
                 }
                 (Output::Drift, _) => estimates.push(self.drift(batch)?),
                 _ => estimates.extend(ruin.next()),

@@ -1,31 +1,24 @@
 //! `qbd`: a bare quasi-birth-death process, given by its three blocks (Kim 2019, §1.3).
 
-use super::{Kind, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, MAX_ORDER, Outcome, Plan};
 use crate::engine::blocks::{self, MatrixMeasure};
 use crate::kernel::qbd::{self, Blocks};
-use crate::measure::{Offer, requests};
+use crate::measure::{Key, Kind, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: Kind = Kind { name: "qbd", read, example: include_str!("../../../sweeps/qbd.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "qbd", read, example: include_str!("../../../sweeps/qbd.toml") };
 
-#[derive(Clone, Copy, PartialEq)]
-enum Wanted {
-    G,
-    R,
-    DecayRate,
-    Drift,
-}
-
-const OFFERS: &[Offer<Wanted>] = &[
-    ("g", Wanted::G, &["entry"]),
-    ("r", Wanted::R, &["entry"]),
-    ("decay_rate", Wanted::DecayRate, &[]),
-    ("drift", Wanted::Drift, &[]),
-];
+const OFFER: Offer = Offer {
+    model: "qbd",
+    kinds: &[Kind::G, Kind::R, Kind::DecayRate, Kind::Drift],
+    keys: &[Key::Entry],
+    ..Offer::DISCRETE
+};
 
 enum Measure {
     G(MatrixMeasure),
@@ -54,12 +47,12 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     let order = down.len();
     let (local, up) = (model.need("local")?.square(Some(order))?, model.need("up")?.square(Some(order))?);
     let continuous = model.optional("time_scale", |word| word.word(&[("discrete", false), ("continuous", true)]))?;
-    let measures = requests(measures, "the `qbd` model", OFFERS)?.into_iter().map(|request| {
+    let measures = OFFER.read(measures)?.into_iter().map(|request| {
         let measure = match request.kind {
-            Wanted::G => Measure::G(MatrixMeasure::read(&request.item, order)?),
-            Wanted::R => Measure::R(MatrixMeasure::read(&request.item, order)?),
-            Wanted::DecayRate => Measure::DecayRate,
-            Wanted::Drift => Measure::Drift,
+            Kind::G => Measure::G(MatrixMeasure::read(&measures.need(&request.name)?, order)?),
+            Kind::R => Measure::R(MatrixMeasure::read(&measures.need(&request.name)?, order)?),
+            Kind::DecayRate => Measure::DecayRate,
+            _ => Measure::Drift,
         };
         Ok((request.name, measure))
     });
@@ -104,7 +97,7 @@ impl Model for Qbd {
                 }
                 Measure::DecayRate => {
                     let (radius, own_error) = solved.r().spectral_radius(target(batch))?;
-                    estimates.push(Estimate { value: radius.min(&Column::ONE), error: own_error + error });
+                    estimates.push(Estimate { value: radius.min(&Column::ONE), relative_error: own_error + error });
                 }
                 Measure::Drift => {
                     estimates.push(blocks::drift(batch, solved.g.device(), &[(1.0, up), (0.0, local), (-1.0, down)])?);

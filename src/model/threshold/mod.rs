@@ -8,16 +8,17 @@ use counter::{Above, Below};
 use lattice::Lattices;
 use phases::Arrivals;
 
-use super::{Kind, Model};
+use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::horizon::{self, Sizes, Starts};
 use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
-use crate::measure::{Kind as Quantity, Measure, Offer};
+use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read, Value};
 
-pub(super) const KIND: Kind = Kind { name: "threshold", read, example: include_str!("../../../sweeps/threshold.toml") };
+pub(super) const KIND: super::Kind =
+    super::Kind { name: "threshold", read, example: include_str!("../../../sweeps/threshold.toml") };
 
 const KEYS: [&str; 12] = [
     "kind",
@@ -34,15 +35,16 @@ const KEYS: [&str; 12] = [
     "below",
 ];
 
-const OFFERS: &[Offer<Quantity>] = &[
-    ("ruin_probability", Quantity::RuinProbability, &["horizon"]),
-    ("gerber_shiu", Quantity::GerberShiu, &["horizon", "discount", "penalty", "given_ruin"]),
-    ("ruin_pmf", Quantity::RuinPmf, &["time", "before", "deficit", "discount", "horizon"]),
-    ("deficit_quantile", Quantity::DeficitQuantile, &["level!", "given_ruin", "horizon"]),
-    ("ruin_time_quantile", Quantity::RuinTimeQuantile, &["level!", "horizon"]),
-    ("surplus_tail", Quantity::SurplusTail, &["time!", "at_least!"]),
-    ("dividends", Quantity::Dividends, &["horizon", "discount", "moment"]),
-];
+const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        model: "threshold",
+        kinds: &[RuinProbability, GerberShiu, RuinPmf, DeficitQuantile, RuinTimeQuantile, SurplusTail, Dividends],
+        keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level, AtLeast],
+        ..Offer::DISCRETE
+    }
+};
 
 struct Threshold {
     surplus: Number,
@@ -57,7 +59,7 @@ struct Threshold {
     claim_first: Number,
     above: Above,
     below: Below,
-    measures: Vec<Measure<Quantity>>,
+    measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
@@ -76,7 +78,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         claim_first: model.number_or("claim_first", 1.0)?,
         above: model.optional("above", |item| item.word(&above))?.unwrap_or(Above::Consecutive),
         below: model.optional("below", |item| item.word(&below))?.unwrap_or(Below::Reset),
-        measures: Measure::read_all(measures, "the `threshold` model", OFFERS)?,
+        measures: OFFER.read(measures)?,
     }))
 }
 
@@ -92,7 +94,7 @@ fn read_dividend(item: &Item<'_>) -> Read<Option<DiscreteSpec>> {
 
 impl Model for Threshold {
     fn columns(&self) -> Vec<String> {
-        self.measures.iter().map(|measure| measure.name.clone()).collect()
+        measure::names(&self.measures)
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
@@ -119,6 +121,11 @@ impl Model for Threshold {
             penalties: self.measures.iter().map(|measure| measure.penalty.as_ref()).collect(),
         };
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        horizon::estimates(batch, &lattices, &starts, &self.measures.iter().collect::<Vec<_>>())
+        horizon::estimates(
+            batch,
+            &lattices,
+            &starts,
+            &measure::options(batch, &self.measures)?.iter().collect::<Vec<_>>(),
+        )
     }
 }

@@ -14,6 +14,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 
 /// The lines to choose from lie at these powers of [`RUNG`] times the usual one.
@@ -38,15 +39,6 @@ pub(crate) struct Nodes {
     pub im: Column,
 }
 
-/// A transform at [`Nodes::rows`].
-#[derive(Clone)]
-pub(crate) struct Values {
-    pub re: Column,
-    pub im: Column,
-    /// Absolute.
-    pub error: Column,
-}
-
 pub(crate) struct Settings {
     pub systems: usize,
     pub rows: usize,
@@ -56,13 +48,6 @@ pub(crate) struct Settings {
     pub target: f64,
     /// The most nodes on one line.
     pub max_nodes: usize,
-}
-
-#[derive(Clone, Copy)]
-struct Value {
-    re: f64,
-    im: f64,
-    error: f64,
 }
 
 /// A vertical line of nodes, for rows with one transform: the first of them stands for all.
@@ -90,15 +75,15 @@ struct Attempt {
 /// Inverts one transform, at as many sets of times as wanted. Its values are kept between them.
 pub(crate) struct Inverter<'a, E> {
     settings: Settings,
-    transform: &'a dyn Fn(&Nodes) -> Result<Values, E>,
+    transform: &'a dyn Fn(&Nodes) -> Result<Transform, E>,
     /// For each row, the first with the same transform.
     leaders: Vec<usize>,
-    lines: HashMap<Line, Vec<Value>>,
+    lines: HashMap<Line, Vec<Transform<f64>>>,
 }
 
 impl<'a, E> Inverter<'a, E> {
     /// Rows of a system that agree in all `keys` have the same transform.
-    pub fn new(settings: Settings, keys: &[&Column], transform: &'a dyn Fn(&Nodes) -> Result<Values, E>) -> Self {
+    pub fn new(settings: Settings, keys: &[&Column], transform: &'a dyn Fn(&Nodes) -> Result<Transform, E>) -> Self {
         let mut seen = HashMap::new();
         let bits = |row| keys.iter().map(|key| key.at(row).to_bits()).collect::<Vec<_>>();
         let leaders = (0..settings.rows).map(|row| *seen.entry((row % settings.systems, bits(row))).or_insert(row));
@@ -182,7 +167,7 @@ impl<'a, E> Inverter<'a, E> {
             let line = Line { rung, ..attempt.line };
             let value = self.lines[&line][0];
             let usable = value.re.abs() > 1e-280 || rung == 0;
-            let rounding = scaled(value.error * self.abscissa(line), self.abscissa(line) * attempt.time);
+            let rounding = scaled(value.absolute_error * self.abscissa(line), self.abscissa(line) * attempt.time);
             usable.then(|| (rounding + self.aliasing(attempt, rung), rung))
         };
         RUNGS.filter(|_| attempt.probed).filter_map(expected).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
@@ -194,7 +179,10 @@ impl<'a, E> Inverter<'a, E> {
         let bound = |left: i32| {
             let line = Line { rung: left, ..attempt.line };
             let (value, left) = (self.lines[&line][0], self.abscissa(line));
-            scaled(2.0 * left * (value.re.abs() + value.error), left * (attempt.time + period) - gamma * period)
+            scaled(
+                2.0 * left * (value.re.abs() + value.absolute_error),
+                left * (attempt.time + period) - gamma * period,
+            )
         };
         LEFT_RUNGS.into_iter().chain(0..rung).map(bound).fold(f64::INFINITY, f64::min)
     }
@@ -206,10 +194,10 @@ impl<'a, E> Inverter<'a, E> {
         // Squares of tiny values would underflow.
         let unit = values[0].re.abs().max(f64::MIN_POSITIVE);
         let (mut total, mut variance) = (Complex64::from(-0.5 * values[0].re), 0.0);
-        let partial_sum = |(k, value): (usize, &Value)| {
+        let partial_sum = |(k, value): (usize, &Transform<f64>)| {
             let phase_error = f64::EPSILON * k as f64 * turns * (value.re.abs() + value.im.abs());
             total += Complex64::new(value.re, value.im) * Complex64::cis(TAU * (k as f64 * turns).fract());
-            variance += ((value.error + phase_error) / unit).powi(2);
+            variance += ((value.absolute_error + phase_error) / unit).powi(2);
             total
         };
         let sums: Vec<Complex64> = values.iter().enumerate().map(partial_sum).collect();
@@ -276,7 +264,11 @@ impl<'a, E> Inverter<'a, E> {
             im: instances.iter().map(|(lines, node)| TAU * *node as f64 / period(lines[0])).collect(),
         })?;
         for (index, line) in lines().enumerate() {
-            let value = Value { re: values.re.at(index), im: values.im.at(index), error: values.error.at(index) };
+            let value = Transform {
+                re: values.re.at(index),
+                im: values.im.at(index),
+                absolute_error: values.absolute_error.at(index),
+            };
             self.lines.entry(line).or_default().push(value);
         }
         Ok(())
@@ -316,10 +308,10 @@ mod tests {
         let values = |nodes: &Nodes| {
             let at = |i| transform(Complex64::new(nodes.re.at(i), nodes.im.at(i)));
             let column = |part: fn(Complex64) -> f64| Column::from_fn(nodes.rows.len(), |i| part(at(i)));
-            Ok::<_, ()>(Values {
+            Ok::<_, ()>(Transform {
                 re: column(|z| z.re),
                 im: column(|z| z.im),
-                error: column(|z| 1e-15 * z.norm() * (1.0 + z.norm().max(1e-300).ln().abs())),
+                absolute_error: column(|z| 1e-15 * z.norm() * (1.0 + z.norm().max(1e-300).ln().abs())),
             })
         };
         let settings =

@@ -9,8 +9,9 @@ use crate::batch::{Batch, Halt, Outcome, Plan};
 use crate::engine::discrete::Method;
 use crate::engine::discrete::risk::{Lower, Risk};
 use crate::engine::discrete::transform::{self, Discount, Target};
-use crate::engine::horizon::{Case, MAX_WORK, Payoff, Process, Query, Reading, Share, Tally, read_within};
+use crate::engine::horizon::{Case, MAX_WORK, Payoff, Process, Query, Share, Tally, read_within};
 use crate::kernel::lattice::Level;
+use crate::numerics::estimate::Reading;
 use crate::numerics::inversion::generating::{Circle, Coefficient};
 use crate::program::column::Column;
 use crate::syntax::Formula;
@@ -60,7 +61,7 @@ impl Inverter<'_> {
         let mut readings = read_within(batch, self.lattices, queries, &budgets)?;
         let open = |readings: &[Reading], index: usize| {
             let reachable = batch.tolerance().max(ROUNDING * queries[index].horizon);
-            budgets[index] < MAX_WORK && readings[index].error > reachable
+            budgets[index] < MAX_WORK && readings[index].relative_error > reachable
         };
 
         let mut circles: BTreeMap<_, Vec<usize>> = BTreeMap::new();
@@ -188,7 +189,7 @@ impl Inverter<'_> {
             };
             for (coefficient, query) in coefficients.iter_mut().zip(queries) {
                 let row = starts.partition_point(|&start| start < query.start) * points.len();
-                let value = |at: usize| (Complex64::new(found.re.at(at), found.im.at(at)), found.error.at(at));
+                let value = |at: usize| (Complex64::new(found.re.at(at), found.im.at(at)), found.absolute_error.at(at));
                 coefficient.add(first, &points, (row..row + points.len()).map(value));
             }
             first += points.len() as u64;

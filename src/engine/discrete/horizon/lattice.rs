@@ -7,10 +7,11 @@ use super::inversion::Inverter;
 use crate::batch::{Batch, Outcome};
 use crate::engine::discrete::risk::{Lower, Risk};
 use crate::engine::horizon::{
-    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Reading, Size, Sizes, require_room,
+    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Size, Sizes, require_room,
 };
 use crate::kernel::lattice::{Level, Sheet, Signal, State};
 use crate::law::DiscreteLaw;
+use crate::numerics::estimate::Reading;
 use crate::program::column::Column;
 use crate::program::lattice::Problem;
 use crate::syntax::Formula;

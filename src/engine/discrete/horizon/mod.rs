@@ -11,9 +11,9 @@ mod lattice;
 use lattice::Lattices;
 
 use super::risk::{Lower, Risk};
-use crate::batch::{Batch, Domain, Outcome};
+use crate::batch::{Batch, Outcome};
 use crate::engine::horizon::{self, Starts};
-use crate::measure::{Kind, Measure, given};
+use crate::measure::Options;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
@@ -22,7 +22,7 @@ const FEW_PHASES: usize = 128;
 /// The longest horizon over which a wait gets a phase for each age.
 const MOST_AGES: usize = 1024;
 
-pub(super) fn solve(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Measure<Kind>]) -> Outcome<Vec<Estimate>> {
+pub(super) fn solve(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
     let (risk, until) = lower(batch, source, measures)?;
     let ultimate = || super::ruin::probability(batch, &source.lower(batch, None)?);
     let starts = Starts {
@@ -32,20 +32,19 @@ pub(super) fn solve(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Measure<
         shift: risk.shift as f64,
         ultimate: Some(&ultimate),
     };
-    let penalties = measures.iter().map(|measure| measure.penalty.as_ref()).collect();
+    let penalties = measures.iter().map(|measure| measure.penalty).collect();
     horizon::estimates(batch, &Lattices::new(batch, source, &risk, until, penalties)?, &starts, measures)
 }
 
 /// The process, and the time up to which its waits are exact, if that is limited.
-fn lower(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Measure<Kind>]) -> Outcome<(Risk, Option<usize>)> {
+fn lower(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Options<'_>]) -> Outcome<(Risk, Option<usize>)> {
     let risk = source.lower(batch, Some(FEW_PHASES))?;
     if risk.phases() < FEW_PHASES {
         return Ok((risk, Some(FEW_PHASES)));
     }
     let mut longest = Column::ZERO;
     for measure in measures {
-        let horizon = batch.value(&measure.horizon, Domain::WholeOrInf(0))?;
-        longest = longest.max(&given(batch, &measure.time, Domain::Whole(0))?.unwrap_or(horizon));
+        longest = longest.max(measure.time.as_ref().unwrap_or(&measure.horizon));
     }
     // A phase for each age is exact but dear. Past some length, the waits are cut where they are negligible.
     let class =

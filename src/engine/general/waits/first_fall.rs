@@ -9,9 +9,10 @@ use nalgebra::{DMatrix, DVector};
 use super::Renewal;
 use crate::batch::Outcome;
 use crate::engine::general::renewal::Measure;
-use crate::engine::transform::{Crossing, Points, Values, read_values};
+use crate::engine::transform::{Crossing, Points, read_values};
 use crate::kernel::fluid::{Discount, Exponential};
 use crate::law::ContinuousLaw;
+use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 
@@ -55,12 +56,14 @@ impl Renewal<'_> {
             open.retain(|&s| differs(&fine[s].later, &coarse[s].later) || differs(&fine[s].first, &coarse[s].first));
         }
         let (coarse, fine) = (self.read(&coarse, surplus)?, self.read(&fine, surplus)?);
-        let stage =
-            |(fine, coarse): (Values, Values)| Values { error: &fine.error + (&fine.re - coarse.re).abs(), ..fine };
+        let stage = |(fine, coarse): (Transform, Transform)| Transform {
+            absolute_error: &fine.absolute_error + (&fine.re - coarse.re).abs(),
+            ..fine
+        };
         Ok(Crossing { stages: fine.into_iter().zip(coarse).map(stage).collect(), creeping: None })
     }
 
-    fn read(&self, ladders: &[Ladder], surplus: &Column) -> Outcome<Vec<Values>> {
+    fn read(&self, ladders: &[Ladder], surplus: &Column) -> Outcome<Vec<Transform>> {
         let (n, points) = (self.stages.len(), Points::all(self.engine.batch));
         let (later, first) =
             (row(ladders.iter().map(|ladder| &ladder.later)), row(ladders.iter().map(|ladder| &ladder.first)));

@@ -8,10 +8,10 @@ mod strip;
 mod two_sided;
 
 use crate::batch::{Batch, Outcome};
-use crate::engine::portfolio::options::{Kind, Options};
 use crate::engine::portfolio::{Portfolio, ruin};
 use crate::engine::transform::{ClaimStages, Engine, Points, Ruin};
 use crate::law::ContinuousLaw;
+use crate::measure::{Kind, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 
@@ -48,7 +48,7 @@ pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Optio
     let ruin =
         Ruin::new(model.engine, &model.stages, &solver, [portfolio.start(), portfolio.top(), portfolio.certain()]);
     let measure = |options: &&Options<'_>| match options.kind {
-        Kind::Dividends => Ok(model.dividends(&options.discount)),
+        Kind::Dividends => Ok(model.dividends(&options.discount_rate)),
         Kind::ExitAbove | Kind::ExitBelow => model.exit(options),
         Kind::Drawdown => Ok(model.drawdown(options)),
         Kind::RuinBeforeDrawdown => Ok(model.ruin_before_drawdown(&options.level)),

@@ -9,10 +9,10 @@ use nalgebra::{DMatrix, DVector};
 use super::Renewal;
 use super::strip::{Quantity, Setting, Strip};
 use crate::batch::Outcome;
-use crate::engine::portfolio::options::{Kind, Options};
-use crate::engine::transform::{Crossing, Points, Values};
+use crate::engine::transform::{Crossing, Points};
 use crate::law::Single;
-use crate::numerics::estimate::Estimate;
+use crate::measure::{Kind, Options};
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 
 /// The strips of a batch. The discount and the weight run over the systems, and the rest over the rows.
@@ -102,7 +102,7 @@ impl Renewal<'_> {
         strips: &Strips<'_>,
         quantities: impl for<'s> Fn(&'s Setting<'s>, usize) -> Vec<Quantity<'s>>,
         read: impl Fn(&Found) -> Vec<f64>,
-    ) -> Vec<Values> {
+    ) -> Vec<Transform> {
         let (batch, mut groups) = (self.engine.batch, BTreeMap::<_, Vec<usize>>::new());
         (0..batch.rows()).for_each(|row| {
             groups.entry((row % batch.systems(), strips.height.at(row).to_bits())).or_default().push(row)
@@ -126,7 +126,7 @@ impl Renewal<'_> {
             }
         }
         let column = |k: usize, field: fn(&(f64, f64)) -> f64| results.iter().map(|row| field(&row[k])).collect();
-        (0..results[0].len()).map(|k| Values::real(column(k, |found| found.0), column(k, |found| found.1))).collect()
+        (0..results[0].len()).map(|k| Transform::real(column(k, |found| found.0), column(k, |found| found.1))).collect()
     }
 
     /// The discounted stage at ruin, over the rows. Without a barrier, `claim_weight` must be 1.
@@ -180,7 +180,7 @@ impl Renewal<'_> {
 
     /// Theorem 5.3.1.
     pub(super) fn exit(&self, options: &Options<'_>) -> Outcome<Estimate> {
-        let Options { discount, claim_weight, level: height, wait_rate, .. } = options;
+        let Options { discount_rate: discount, claim_weight, level: height, wait_rate, .. } = options;
         let (batch, start, above) = (self.engine.batch, self.portfolio.start(), options.kind == Kind::ExitAbove);
         let there = (&self.portfolio.surplus - height).is(|excess| excess >= 0.0);
         let out_of_reach = batch
@@ -214,7 +214,7 @@ impl Renewal<'_> {
 
     /// Theorem 5.4.1: the first wait, a geometric number of excursions that return, and one that does not.
     pub(super) fn drawdown(&self, options: &Options<'_>) -> Estimate {
-        let Options { discount, claim_weight, excursion_weight, level: size, .. } = options;
+        let Options { discount_rate: discount, claim_weight, excursion_weight, level: size, .. } = options;
         let rising = discount + &options.peak_time_rate;
         let at_peak = &rising + &options.peak_rate * &self.portfolio.premiums[0];
         let strips = Strips { discount: &rising, claim_weight, height: size, level: size };
