@@ -2,10 +2,9 @@
 
 use std::marker::PhantomData;
 
-use super::chain::{classes_of, limit};
-use super::check::{moves, row_total};
-use super::instances::Law;
-use super::read::Kind;
+use super::chain::{classes_of, limit, moves, row_total};
+use super::families::{GammaFamily, GeometricFamily};
+use super::family::Law;
 use super::renewal::{First, Renewal, RenewalSpec};
 use super::{Claims, ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
 use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
@@ -192,15 +191,15 @@ impl<L> ArrivalsSpec<L> {
             Process::Memoryless(number) => {
                 let discrete = self.time == Time::Discrete;
                 let rate = batch.value(number, if discrete { Domain::Probability } else { Domain::NonNegative })?;
-                let (kind, values, quiet) = if discrete {
-                    (Kind::Geometric, vec![rate.clone()], 1.0 - &rate)
+                let (key, time) = (&number.key, self.time);
+                let (wait, quiet) = if discrete {
+                    (Law::new(key, GeometricFamily, time, vec![rate.clone()], Vec::new()), 1.0 - &rate)
                 } else {
-                    (Kind::Erlang, vec![Column::ONE, rate.clone()], 0.0 - &rate)
+                    (Law::new(key, GammaFamily::ERLANG, time, vec![Column::ONE, rate.clone()], Vec::new()), 0.0 - &rate)
                 };
-                let wait = wrap(Law::new(number.key.as_str().into(), kind, self.time, values, Vec::new()));
                 let [quiet, claim, initial] = [quiet, rate, Column::ONE].map(|entry| Grid::row_vector(vec![entry]));
                 let markov = Markov { quiet, claim, initial, error: Column::ZERO };
-                Arrivals { form: Form::Markov(markov, vec![vec![0]]), waits: Some((wait, None)) }
+                Arrivals { form: Form::Markov(markov, vec![vec![0]]), waits: Some((wrap(wait), None)) }
             }
         })
     }

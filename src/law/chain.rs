@@ -1,7 +1,35 @@
-//! The long run of a small Markov chain, which may be reducible or periodic.
+//! A small Markov chain, which may be reducible or periodic: its moves, and its long run.
 
-use crate::batch::{Batch, Outcome};
+use super::Time;
+use crate::batch::{Batch, Domain, Outcome};
 use crate::program::column::{Column, Grid};
+use crate::syntax::Number;
+
+/// Probabilities; or in continuous time, rates with any diagonal.
+pub(super) fn moves(batch: &Batch<'_>, rows: &[Vec<Number>], time: Time) -> Outcome<Grid> {
+    let mut grid = Grid::zeros(rows.len(), rows.len());
+    for (i, row) in rows.iter().enumerate() {
+        for (j, number) in row.iter().enumerate() {
+            grid[(i, j)] = batch.value(
+                number,
+                match time {
+                    Time::Discrete => Domain::Probability,
+                    Time::Continuous if i == j => Domain::Finite,
+                    Time::Continuous => Domain::NonNegative,
+                },
+            )?;
+        }
+    }
+    Ok(grid)
+}
+
+/// What a row of a chain that loses nothing sums to, and the size of its entries.
+pub(super) fn row_total(moves: &Grid, row: usize, time: Time) -> (f64, Column) {
+    match time {
+        Time::Discrete => (1.0, Column::ONE),
+        Time::Continuous => (0.0, moves[(row, row)].abs()),
+    }
+}
 
 /// The classes that cannot be left, each in order. `pattern` says which moves can be made, row after row.
 pub(crate) fn closed_classes(pattern: &[bool], order: usize) -> Vec<Vec<usize>> {

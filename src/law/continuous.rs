@@ -2,9 +2,9 @@
 
 use std::ops::Deref;
 
-use super::instances::Law;
+use super::families::{Constant, Reinsured, ceded_mean};
+use super::family::{Law, Spec};
 use super::phases::PHASE_TYPE_LAWS;
-use super::read::{Kind, Spec};
 use super::single::Shared;
 use super::{Tables, Time};
 use crate::batch::{Batch, Outcome};
@@ -42,7 +42,7 @@ impl ContinuousSpec {
 
     /// Its value, if it is a bare number.
     pub fn constant(&self) -> Option<&Number> {
-        matches!(self.0.kind, Kind::Constant).then(|| &self.0.values[0])
+        self.0.is::<Constant>().then(|| &self.0.values[0])
     }
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<ContinuousLaw> {
@@ -71,6 +71,18 @@ impl ContinuousLaw {
     /// The density of the part without atoms.
     pub fn density(&self, x: &Column) -> Column {
         self.at_points(x, |law, x| if x < 0.0 { 0.0 } else { law.density(x) })
+    }
+
+    /// What the insurer keeps of a claim Y: `share` × (Y − min((Y − `retention`)⁺, `limit`)). All three
+    /// are at least 0, and the first two may be ∞. A law that is only scaled keeps its phase-type form.
+    pub fn retained(&self, retention: &Column, limit: &Column, share: &Column) -> Self {
+        Self(self.within(Reinsured, vec![retention.clone(), limit.clone(), share.clone()]))
+    }
+
+    /// The mean of the rest of the claim, found without subtracting the mean that is [`retained`](Self::retained).
+    pub fn ceded_mean(&self, retention: &Column, limit: &Column, share: &Column) -> Column {
+        let systems = [retention, limit, share].iter().fold(self.period(), |most, column| most.max(column.len()));
+        Column::from_fn(systems, |s| ceded_mean(self.instance(s), retention.at(s), limit.at(s), share.at(s)))
     }
 
     /// One system's law, for work in plain numbers.

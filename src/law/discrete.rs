@@ -2,75 +2,33 @@
 
 use std::ops::Deref;
 
-use super::instances::Law;
-use super::read::{Kind, Spec};
+use super::families::{AboveZero, Constant, Sum};
+use super::family::{Law, Spec};
 use super::single::Fact;
 use super::{Tables, Time};
-use crate::batch::{Batch, Outcome, shown};
+use crate::batch::{Batch, Outcome};
 use crate::program::column::Column;
 use crate::syntax::{Item, Read};
 
-/// What a law is for, which settles whether it may have mass at 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
-    /// Only by rounding: such a claim is no claim.
-    Claim,
-    /// Freely, as a dividend may.
-    Count,
-}
-
 #[derive(Clone, Debug)]
-pub(crate) struct DiscreteSpec {
-    spec: Spec,
-    role: Role,
-}
+pub(crate) struct DiscreteSpec(Spec);
 
 impl DiscreteSpec {
-    pub fn read(item: &Item<'_>, role: Role) -> Read<Self> {
-        Ok(Self { spec: Spec::read(item, Time::Discrete)?, role })
+    pub fn read(item: &Item<'_>) -> Read<Self> {
+        Spec::read(item, Time::Discrete).map(Self)
     }
 
     pub fn key(&self) -> &str {
-        &self.spec.key
+        &self.0.key
     }
 
     /// Whether it has no exponential moment, whatever the parameters are.
     pub fn is_heavy(&self) -> bool {
-        self.spec.is_heavy()
+        self.0.is_heavy()
     }
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<DiscreteLaw> {
-        let law = self.spec.on(batch)?;
-        if self.role == Role::Claim {
-            require_no_zero(batch, &law, &zero_before_rounding(&law))?;
-        }
-        Ok(DiscreteLaw(law))
-    }
-}
-
-/// Rejects the rows where `zero`, the law's mass at 0, is not 0.
-pub(super) fn require_no_zero(batch: &Batch<'_>, law: &Law, zero: &Column) -> Outcome<()> {
-    batch.require(
-        zero,
-        |mass| mass == 0.0,
-        |row| {
-            let (key, mass) = (law.key(), shown(zero.at(row)));
-            if zero.at(row) == 1.0 {
-                return format!("{key} is 0 but must be above 0");
-            }
-            format!("{key} has mass {mass} at 0 but must be above 0; add `positive = true` to condition on that")
-        },
-    )
-}
-
-fn zero_before_rounding(law: &Law) -> Column {
-    let parts = || law.parts.iter().map(zero_before_rounding);
-    match law.kind {
-        Kind::Rounded(_) => law.parts[0].zero(),
-        Kind::Mixture => parts().zip(&law.values).map(|(zero, weight)| zero * weight).sum(),
-        Kind::Sum => parts().fold(Column::ONE, |product, zero| product * zero),
-        Kind::Capped => law.values[0].select(&zero_before_rounding(&law.parts[0]), &Column::ONE),
-        _ => law.zero(),
+        self.0.on(batch).map(DiscreteLaw)
     }
 }
 
@@ -86,24 +44,18 @@ impl Deref for DiscreteLaw {
 
 impl DiscreteLaw {
     pub fn constant(value: usize) -> Self {
-        Self(Law::new("a constant".into(), Kind::Constant, Time::Discrete, vec![(value as f64).into()], Vec::new()))
+        Self(Law::new("a constant", Constant, Time::Discrete, vec![(value as f64).into()], Vec::new()))
     }
 
     /// The sum of one or more independent laws.
     pub fn sum(laws: &[Self]) -> Self {
         let key = laws.iter().map(|law| law.key()).collect::<Vec<_>>().join(" + ");
-        Self(Law::new(
-            key.into(),
-            Kind::Sum,
-            Time::Discrete,
-            Vec::new(),
-            laws.iter().map(|law| law.0.clone()).collect(),
-        ))
+        Self(Law::new(&key, Sum, Time::Discrete, Vec::new(), laws.iter().map(|law| law.0.clone()).collect()))
     }
 
     /// The law given Y > 0.
     pub fn positive(&self) -> Self {
-        if self.zero().all(|mass| mass == 0.0) { self.clone() } else { Self(self.within(Kind::Positive)) }
+        if self.zero().all(|mass| mass == 0.0) { self.clone() } else { Self(self.within(AboveZero, Vec::new())) }
     }
 
     /// The pmf at 0 to n − 1.

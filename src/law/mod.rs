@@ -1,15 +1,17 @@
 //! Laws of claims and waits, and arrival processes.
 //!
-//! A `Spec` is what the sweep file says. On a batch it becomes a `Law`, whose parameters are
-//! columns. Its phase-type form is assembled from these directly; all else is computed by
-//! [`single`], once for each distinct set of parameters.
+//! Each file in [`families`] holds all that is known of one family of laws; [`family`] says what that
+//! must be. A law's phase-type form is assembled over columns. All else is computed in plain numbers,
+//! once for each distinct set of parameters, with the tools in [`single`].
 
 mod arrivals;
 mod chain;
-mod check;
 mod claims;
 mod continuous;
 mod discrete;
+mod facts;
+mod families;
+mod family;
 mod instances;
 mod phases;
 mod read;
@@ -24,7 +26,7 @@ pub(crate) use arrivals::{
 pub(crate) use chain::{closed_classes, long_run, stationary};
 pub(crate) use claims::Claims;
 pub(crate) use continuous::{ContinuousLaw, ContinuousSpec, Single};
-pub(crate) use discrete::{DiscreteLaw, DiscreteSpec, Role};
+pub(crate) use discrete::{DiscreteLaw, DiscreteSpec};
 pub(crate) use phases::Phases;
 
 use crate::program::column::Column;

@@ -1,10 +1,9 @@
 //! Renewal arrivals: independent waits, of which the first may have a law of its own.
 
-use super::discrete::require_no_zero;
-use super::instances::Law;
-use super::read::{Kind, Spec};
+use super::families::Stationary;
+use super::family::{Law, Spec};
 use super::{DiscreteLaw, Markov, Phases, Tables, Time};
-use crate::batch::{Batch, MAX_ORDER, Outcome};
+use crate::batch::{Batch, MAX_ORDER, Outcome, shown};
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Read, Value};
 
@@ -43,7 +42,7 @@ impl RenewalSpec {
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Renewal> {
         let checked = |spec: &Spec| {
             let law = spec.on(batch)?;
-            require_no_zero(batch, &law, &law.zero())?;
+            require_no_zero(batch, &law)?;
             Outcome::Ok(law)
         };
         let wait = checked(&self.wait)?;
@@ -54,11 +53,24 @@ impl RenewalSpec {
                 let why =
                     |_| format!("{} has an infinite mean, so the first wait cannot be \"stationary\"", wait.key());
                 batch.require(&wait.tail_index(), |index| index > 1.0, why)?;
-                Some(wait.within(Kind::Equilibrium))
+                Some(wait.within(Stationary, Vec::new()))
             }
         };
         Ok(Renewal { wait, first, stationary: matches!(self.first, First::Stationary) })
     }
+}
+
+/// Rejects the rows where a wait can be 0.
+fn require_no_zero(batch: &Batch<'_>, wait: &Law) -> Outcome<()> {
+    let (key, zero) = (wait.key(), wait.zero());
+    let why = |row| match zero.at(row) {
+        1.0 => format!("{key} is 0 but must be above 0"),
+        mass => format!(
+            "{key} has mass {} at 0 but must be above 0; `positive = true` conditions on that, which makes claims rarer",
+            shown(mass)
+        ),
+    };
+    batch.require(&zero, |mass| mass == 0.0, why)
 }
 
 #[derive(Clone)]

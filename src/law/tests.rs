@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::read::Kind;
+use super::families::Stationary;
 use super::single::Fact;
 use super::*;
 use crate::batch::{Batch, Halt, Outcome, Verdict};
@@ -19,7 +19,7 @@ fn with<T>(text: &str, a: &[f64], work: impl FnOnce(&Item<'_>, &Batch<'_>) -> T)
 }
 
 fn discrete(text: &str) -> DiscreteLaw {
-    with(text, &[0.0], |item, batch| DiscreteSpec::read(item, Role::Count).unwrap().on(batch).unwrap())
+    with(text, &[0.0], |item, batch| DiscreteSpec::read(item).unwrap().on(batch).unwrap())
 }
 
 fn continuous(text: &str) -> ContinuousLaw {
@@ -234,8 +234,45 @@ fn continuous_laws_agree_with_integrals_of_their_densities() {
         close(counts.stop_loss[0].at(0), 2.0 * law.mean().at(0), 1e-12, text);
         close(counts.pmf[0].at(0) + counts.tail[0].at(0), 1.0, 1e-12, text);
         let excess = law.fact(Fact::Square).at(0) / (2.0 * law.mean().at(0));
-        close(law.within(Kind::Equilibrium).instance(0).stop_loss(0.0), excess, 1e-11, text);
+        close(law.within(Stationary, Vec::new()).instance(0).stop_loss(0.0), excess, 1e-11, text);
     }
+}
+
+#[test]
+fn a_retained_claim_is_the_gross_one_less_what_is_ceded() {
+    let treaties =
+        [[INF, INF, 0.7], [2.0, INF, 1.0], [2.0, INF, 0.3], [0.7, 1.8, 1.0], [1.5, 0.4, 0.6], [0.0, 1.2, 0.9]];
+    for (text, [retention, limit, share]) in CONTINUOUS.iter().flat_map(|text| treaties.map(|treaty| (text, treaty))) {
+        let (gross, what) = (continuous(text), format!("{text} under {retention}, {limit}, {share}"));
+        let [d, l, s] = [retention, limit, share].map(Column::from);
+        let net = gross.retained(&d, &l, &s);
+        let kept = |y: f64| share * (y.min(retention) + (y - retention - limit).max(0.0));
+        let integral = |x: f64, f: &dyn Fn(f64) -> f64| {
+            let breakpoints = [retention, retention + limit, x / share, x / share + limit];
+            gross.single(0).expect(-1.0, INF, &breakpoints, &|y| f(y))
+        };
+        close(net.mean().at(0), integral(0.0, &kept), 1e-11, &what);
+        close(net.zero().at(0), integral(0.0, &|y| f64::from(kept(y) == 0.0)), 1e-11, &what);
+        close(gross.ceded_mean(&d, &l, &s).at(0), integral(0.0, &|y| y - kept(y)), 1e-10, &what);
+        let single = net.single(0);
+        for x in [0.11, 0.83, 1.93, 5.3] {
+            let tail = integral(x, &|y| f64::from(kept(y) > x));
+            close(single.tail(x), tail, 1e-11, &what);
+            close(single.expect(x, INF, &[], &|_| 1.0), tail, 1e-11, &what);
+            close(single.stop_loss(x), integral(x, &|y| (kept(y) - x).max(0.0)), 1e-11, &what);
+            let smooth = crate::numerics::quadrature::integral(&|y| single.density(y), x, INF, &single.breakpoints());
+            let atoms: f64 = single.atoms().iter().filter(|atom| atom.0 > x).map(|atom| atom.1).sum();
+            close(smooth + atoms, tail, 1e-10, &what);
+        }
+    }
+    // Memorylessness: a claim passes the layer 1 xs 2 with chance exp(−3), and is then 2 more than a new one.
+    let gross = continuous("{ law = 'exponential', rate = 1 }");
+    let (net, r) = (gross.retained(&2.0.into(), &Column::ONE, &Column::ONE), 0.999_f64);
+    let below = -(2.0 * (r - 1.0)).exp_m1() / (1.0 - r);
+    let rest = (2.0 * r).exp() * ((-2.0_f64).exp() + (-3.0_f64).exp() * r / (1.0 - r));
+    close(net.mgf_m1(&r.into()).at(0), below + rest - 1.0, 1e-12, "near the abscissa");
+    let scaled = gross.retained(&INF.into(), &INF.into(), &0.5.into());
+    assert_eq!((on_batch(|batch| scaled.phases(batch)).exit[(0, 0)].at(0), net.order().at(0)), (2.0, INF));
 }
 
 #[test]
@@ -260,9 +297,7 @@ fn a_slow_phase_keeps_its_digits_beside_a_fast_one() {
 fn a_system_does_not_depend_on_its_neighbours() {
     let text = "{ law = 'sum', of = [{ law = 'pareto', shape = 'a', scale = 3 }, { law = 'poisson', mean = 'a' }] }";
     let tail = |a: &[f64]| {
-        with(text, a, |item, batch| {
-            DiscreteSpec::read(item, Role::Claim).unwrap().on(batch).unwrap().tables(9).stop_loss[8].clone()
-        })
+        with(text, a, |item, batch| DiscreteSpec::read(item).unwrap().on(batch).unwrap().tables(9).stop_loss[8].clone())
     };
     assert_eq!(tail(&[2.0, 3.0, 2.0]).values(), [tail(&[2.0]).at(0), tail(&[3.0]).at(0), tail(&[2.0]).at(0)]);
 }
@@ -278,13 +313,12 @@ fn bad_laws_say_what_is_wrong() {
         ("{ law = 'formula', pmf = '0.1/k' }", "the sum is infinite"),
         ("{ law = 'formula', pmf = '1/(k - 1)' }", "is inf at k = 1"),
         ("{ law = 'table', probabilities = [0.5, 0.6] }", "1.000e-1 too much"),
-        ("{ law = 'poisson', mean = 1 }", "x has mass 0.367879441171 at 0"),
         ("{ law = 'phase_type', initial = [1], matrix = [[1]] }", "no way out of phase 1"),
         ("{ law = 'phase_type', initial = [1, 0], matrix = [[0.5, 0.6], [0, 0]] }", "row 1 of x.matrix"),
         ("{ law = 'uniform', from = 3, to = 2 }", "x.to is 2"),
         ("2.5", "whole number"),
     ] {
-        let why = with(text, &[0.0], |item, batch| rejection(DiscreteSpec::read(item, Role::Claim).unwrap().on(batch)));
+        let why = with(text, &[0.0], |item, batch| rejection(DiscreteSpec::read(item).unwrap().on(batch)));
         assert!(why.contains(expected), "{why}");
     }
 }

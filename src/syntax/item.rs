@@ -61,6 +61,14 @@ impl Formula {
     pub fn uses_variable(&self, variable: usize) -> bool {
         self.expr.uses(self.first_variable + variable)
     }
+
+    /// The parameters that it uses, and the expression with these in its first slots and its variables after them.
+    pub fn detached(&self) -> (Expr, Vec<Number>) {
+        let used: Vec<usize> = (0..self.first_variable).filter(|&slot| self.expr.uses(slot)).collect();
+        let place = |slot: usize| used.binary_search(&slot).unwrap_or_else(|_| used.len() + slot - self.first_variable);
+        let parameter = |&slot: &usize| Number { expr: Expr::Name(slot), key: self.key.clone(), per_row: false };
+        (self.expr.substituted(&|slot| Expr::Name(place(slot))), used.iter().map(parameter).collect())
+    }
 }
 
 /// A node being read.

@@ -94,3 +94,9 @@ impl Distribution for Atoms {
         masses
     }
 }
+
+/// Atoms in order, with those at one place joined.
+pub(in crate::law) fn merged(mut atoms: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+    atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+    atoms.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|atom| atom.1).sum())).collect()
+}

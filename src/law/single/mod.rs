@@ -5,26 +5,18 @@
 
 mod atoms;
 mod counting;
-mod densities;
-mod derived;
 mod formula;
 mod memo;
 mod mixed_poisson;
-mod mixture;
 mod phase_type;
-mod rounded;
 mod sum;
 
 use std::sync::Arc;
 
-pub(super) use atoms::Atoms;
-pub(super) use counting::{Counting, Geometric, WholeUniform};
-pub(super) use densities::{Gamma, Lognormal, Pareto, Uniform, Weibull};
-pub(super) use derived::{Equilibrium, Positive, Stepped, capped};
+pub(super) use atoms::{Atoms, merged};
+pub(super) use counting::Counting;
 pub(super) use formula::{Pmf, from_formula};
-pub(super) use mixture::Mixture;
 pub(super) use phase_type::PhaseType;
-pub(super) use rounded::{Method, rounded};
 pub(super) use sum::sum;
 
 use super::Tables;
@@ -35,13 +27,13 @@ use crate::numerics::total::Total;
 
 pub(super) type Shared = Arc<dyn Distribution>;
 
-const INF: f64 = f64::INFINITY;
+pub(super) const INF: f64 = f64::INFINITY;
 /// A lower limit that takes in the mass at 0.
-const BELOW_ZERO: f64 = -1.0;
+pub(super) const BELOW_ZERO: f64 = -1.0;
 /// The relative error of a closed form.
-const CLOSED_FORM_ERROR: f64 = 4.0 * f64::EPSILON;
+pub(super) const CLOSED_FORM_ERROR: f64 = 4.0 * f64::EPSILON;
 /// The relative error of special functions, quadrature and summed series.
-const NUMERICAL_ERROR: f64 = 5e-14;
+pub(super) const NUMERICAL_ERROR: f64 = 5e-14;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fact {
@@ -93,6 +85,12 @@ pub(super) trait Distribution: Send + Sync {
         Vec::new()
     }
 
+    /// Its atoms, if it is not on a lattice and has finitely many values.
+    fn values(&self) -> Option<Vec<(f64, f64)>> {
+        let is_whole = |atoms: &Vec<(f64, f64)>| Total::of(atoms.iter().map(|atom| atom.1)) > 1.0 - 1e-14;
+        (self.fact(Fact::Top) < INF).then(|| self.atoms()).filter(is_whole)
+    }
+
     /// Where the law is not smooth.
     fn kinks(&self) -> Vec<f64> {
         Vec::new()
@@ -138,6 +136,11 @@ pub(super) trait Distribution: Send + Sync {
         mixed_poisson::tables(self, rate, n)
     }
 
+    /// Its rate, if it is an exponential law.
+    fn exponential_rate(&self) -> Option<f64> {
+        None
+    }
+
     /// The law as a time to absorption, if it is one of modest order.
     fn phase_type(&self) -> Option<PhaseType> {
         None
@@ -178,12 +181,29 @@ pub(super) fn weighted(weight: f64, value: impl FnOnce() -> f64) -> f64 {
 }
 
 /// Offsets from the middle of a law with one mode, in units of its width.
-fn spread() -> impl Iterator<Item = f64> {
+pub(super) fn spread() -> impl Iterator<Item = f64> {
     [-32.0, -16.0, -8.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0].into_iter()
 }
 
+/// Breakpoints for a law whose logarithm has one mode, of this width, at ln `middle`.
+pub(super) fn log_breakpoints(middle: f64, width: f64) -> Vec<f64> {
+    spread()
+        .map(|offset| middle * (offset * width).exp())
+        .filter(|breakpoint| (1e-200..1e200).contains(breakpoint))
+        .collect()
+}
+
+/// The facts that the laws on all of (0, ∞) share, unless they say otherwise.
+pub(super) fn usual(fact: Fact) -> f64 {
+    match fact {
+        Fact::Zero | Fact::Bottom | Fact::Abscissa | Fact::Nesting => 0.0,
+        Fact::Mean | Fact::Square | Fact::Top | Fact::TailIndex => INF,
+        Fact::Error => NUMERICAL_ERROR / 4.0,
+    }
+}
+
 impl Tables<f64> {
-    fn of_masses(pmf: Vec<f64>) -> Self {
+    pub(super) fn of_masses(pmf: Vec<f64>) -> Self {
         Self { tail: vec![0.0; pmf.len()], stop_loss: vec![0.0; pmf.len()], pmf }
     }
 
@@ -207,7 +227,7 @@ impl Tables<f64> {
     }
 
     /// The tables of a mixture, from its parts' weights and tables.
-    fn mixed(n: usize, parts: impl Iterator<Item = (f64, Self)>) -> Self {
+    pub(super) fn mixed(n: usize, parts: impl Iterator<Item = (f64, Self)>) -> Self {
         let mut total = Self::of_masses(vec![0.0; n]);
         for (weight, mut part) in parts {
             for (sums, terms) in total.lists().into_iter().zip(part.lists()) {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::atoms::merged;
 use super::memo::Memo;
-use super::mixture::merged;
 use super::{
     BELOW_ZERO, Distribution, Fact, Function, NUMERICAL_ERROR, PhaseType, Shared, Tables, mgf_m1, ordered, weighted,
 };

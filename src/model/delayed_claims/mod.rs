@@ -6,7 +6,7 @@
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
-use crate::law::{DiscreteLaw, DiscreteSpec, Role};
+use crate::law::{DiscreteLaw, DiscreteSpec};
 use crate::measure::{Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
@@ -42,7 +42,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         "dividend_timing",
         "method",
     ])?;
-    let law = |key| DiscreteSpec::read(&model.need(key)?, Role::Claim);
+    let law = |key| DiscreteSpec::read(&model.need(key)?);
     let (claims, by_claims) = (law("claims")?, law("by_claims")?);
     let heavy = [&claims, &by_claims].into_iter().find(|law| law.is_heavy()).map(DiscreteSpec::key);
     let timing = model.optional("dividend_timing", |word| word.word(&[("start", true), ("end", false)]))?;

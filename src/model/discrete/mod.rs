@@ -6,7 +6,7 @@
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
-use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteLaw, DiscreteSpec, Markov, Role};
+use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteLaw, DiscreteSpec, Markov};
 use crate::measure::Offer;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
@@ -44,7 +44,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         }
     };
     let claims = model.need("claims")?;
-    let claims = Claims::read(&claims, arrivals.phase_count(), |law| DiscreteSpec::read(law, Role::Claim))?;
+    let claims = Claims::read(&claims, arrivals.phase_count(), |law| DiscreteSpec::read(law))?;
     let heavy = claims.laws().iter().find(|law| law.is_heavy()).map(DiscreteSpec::key);
     Ok(Box::new(Discrete {
         surplus: model.need("surplus")?.row_number()?,

@@ -11,7 +11,7 @@ use rules::Rules;
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::engine::horizon::{self, Sizes, Starts, Waits};
-use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
+use crate::law::{DiscreteArrivalsSpec, DiscreteSpec};
 use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
@@ -77,10 +77,10 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         fund: model.number_or("fund", 0.0)?,
         premium: model.need("premium")?.number()?,
         arrivals: horizon::read_renewal(&model.need("arrivals")?, "external-fund")?,
-        claims: DiscreteSpec::read(&model.need("claims")?, Role::Claim)?,
+        claims: DiscreteSpec::read(&model.need("claims")?)?,
         thresholds: [model.number_or("minimum_capital", 0.0)?, investment_threshold, dividend_threshold],
         deposit: model.number_or("deposit", 0.0)?,
-        retained: DiscreteSpec::read(&model.need("retained_premium")?, Role::Count)?,
+        retained: DiscreteSpec::read(&model.need("retained_premium")?)?,
         credit_limit: model.number_or("credit_limit", 0.0)?,
         lending_rate: model.number_or("lending_rate", 0.0)?,
         borrowing_rate: model.number_or("borrowing_rate", 0.0)?,

@@ -11,7 +11,7 @@ use phases::Arrivals;
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::horizon::{self, Sizes, Starts};
-use crate::law::{DiscreteArrivalsSpec, DiscreteSpec, Role};
+use crate::law::{DiscreteArrivalsSpec, DiscreteSpec};
 use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
@@ -70,7 +70,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         surplus: model.need("surplus")?.row_number()?,
         premium: model.need("premium")?.number()?,
         arrivals: horizon::read_renewal(&model.need("arrivals")?, "threshold")?,
-        claims: DiscreteSpec::read(&model.need("claims")?, Role::Claim)?,
+        claims: DiscreteSpec::read(&model.need("claims")?)?,
         threshold: model.need("threshold")?.number()?,
         dividend: read_dividend(&model.need("dividend")?)?,
         period: model.number_or("period", 1.0)?,
@@ -88,7 +88,7 @@ fn read_dividend(item: &Item<'_>) -> Read<Option<DiscreteSpec>> {
         Value::Text(text) if text == "excess" || (text.chars().all(char::is_alphabetic) && item.number().is_err()) => {
             item.word(&[("excess", None)])
         }
-        _ => DiscreteSpec::read(item, Role::Count).map(Some),
+        _ => DiscreteSpec::read(item).map(Some),
     }
 }
 

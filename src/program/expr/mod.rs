@@ -68,6 +68,17 @@ impl Expr {
         }
     }
 
+    /// The expression with each name replaced.
+    pub fn substituted(&self, name: &dyn Fn(usize) -> Self) -> Self {
+        let inner = |operand: &Self| Box::new(operand.substituted(name));
+        match self {
+            Self::Constant(_) => self.clone(),
+            Self::Name(slot) => name(*slot),
+            Self::Unary(op, operand) => Self::Unary(*op, inner(operand)),
+            Self::Binary(op, left, right) => Self::Binary(*op, inner(left), inner(right)),
+        }
+    }
+
     pub fn uses(&self, slot: usize) -> bool {
         let mut used = false;
         self.visit_names(&mut |name| used |= name == slot);

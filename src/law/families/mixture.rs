@@ -1,8 +1,71 @@
 //! A law drawn from several, each with its weight.
 
-use super::{Distribution, Fact, Function, INF, PhaseType, Shared, Tables, mgf_m1, ordered};
+use super::prelude::*;
 
-pub(in crate::law) struct Mixture {
+pub(super) const LAW: Named = Named { name: "mixture", keys: &["weights", "of"], time: None, read };
+
+fn read(reader: &Reader<'_>) -> Read<Spec> {
+    let parts = reader.parts("of")?;
+    let weights = reader.item.need("weights")?.list_of(parts.len(), "law in `of`", Item::number)?;
+    reader.spec(MixtureFamily, weights, parts)
+}
+
+/// Its values are a weight for each part.
+#[derive(Debug)]
+struct MixtureFamily;
+
+impl Family for MixtureFamily {
+    fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
+        batch.probabilities(&spec.values, &format!("{}.weights", spec.key))
+    }
+
+    fn distribution(&self, given: Given<'_>) -> Result<Shared, String> {
+        Ok(Arc::new(Mixture::new(given.values.iter().copied().zip(given.parts))))
+    }
+
+    fn is_heavy(&self, spec: &Spec) -> bool {
+        spec.parts
+            .iter()
+            .enumerate()
+            .any(|(i, part)| part.is_heavy() && spec.fixed(i).is_some_and(|weight| weight > 0.0))
+    }
+
+    fn phase_form(&self) -> Option<&dyn PhaseForm> {
+        Some(self)
+    }
+
+    fn closed_form(&self, law: &Law, fact: Fact) -> Option<Column> {
+        // A part of weight 0 counts for nothing, even if its mean is infinite.
+        let of_part = |part: &Law, weight: &Column| weight.select(&part.fact(fact), &Column::ZERO);
+        let parts = law.parts.iter().zip(&law.values);
+        match fact {
+            Fact::Zero | Fact::Mean => Some(parts.map(|(part, weight)| of_part(part, weight) * weight).sum()),
+            Fact::Top => Some(parts.fold(Column::ZERO, |most, (part, weight)| most.max(&of_part(part, weight)))),
+            _ => None,
+        }
+    }
+
+    fn is_elementary(&self) -> bool {
+        true
+    }
+}
+
+impl PhaseForm for MixtureFamily {
+    fn is_possible(&self, spec: &Spec) -> bool {
+        spec.parts.iter().all(Spec::may_be_phase_type)
+    }
+
+    fn order(&self, law: &Law) -> Column {
+        law.parts.iter().map(Law::order).sum()
+    }
+
+    fn phases(&self, law: &Law, _: usize, batch: &Batch<'_>) -> Outcome<Phases> {
+        let add = |total: Phases, (part, weight): (&Law, _)| Ok(total.plus(weight, &part.phases(batch)?));
+        law.parts.iter().zip(&law.values).try_fold(Phases::empty(0), add)
+    }
+}
+
+pub(super) struct Mixture {
     parts: Vec<(f64, Shared)>,
 }
 
@@ -82,10 +145,4 @@ impl Distribution for Mixture {
         let empty = PhaseType::new(self.is_lattice(), Vec::new(), 0.0, Vec::new(), Vec::new());
         self.parts.iter().try_fold(empty, |chain, (weight, law)| Some(chain.beside(*weight, &law.phase_type()?)))
     }
-}
-
-/// Atoms in order, with those at one place joined.
-pub(super) fn merged(mut atoms: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
-    atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
-    atoms.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|atom| atom.1).sum())).collect()
 }

@@ -1,13 +1,93 @@
 //! A law on the real numbers, rounded to whole units.
 
-use std::sync::Arc;
-
-use super::{
-    Atoms, BELOW_ZERO, Distribution, Fact, Function, Geometric, INF, Mixture, NUMERICAL_ERROR, Shared, ordered,
-    weighted,
-};
+use super::geometric::Geometric;
+use super::mixture::Mixture;
+use super::prelude::*;
 use crate::numerics::quadrature::{Panel, refine};
 use crate::numerics::series;
+
+/// Its value is the span.
+#[derive(Debug)]
+pub(in crate::law) struct Rounding(pub Method);
+
+impl Family for Rounding {
+    fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
+        spec.each(batch, &[Domain::Positive])
+    }
+
+    fn distribution(&self, given: Given<'_>) -> Result<Shared, String> {
+        Ok(rounded(given.parts[0].clone(), given.values[0], self.0))
+    }
+
+    fn is_heavy(&self, spec: &Spec) -> bool {
+        spec.parts[0].is_heavy()
+    }
+
+    fn phase_form(&self) -> Option<&dyn PhaseForm> {
+        Some(self)
+    }
+
+    fn closed_form(&self, law: &Law, fact: Fact) -> Option<Column> {
+        match fact {
+            Fact::Zero if self.0 == Method::Up => Some(law.parts[0].zero()),
+            Fact::Top if law.parts[0].top().all(f64::is_infinite) => Some(INF.into()),
+            _ => None,
+        }
+    }
+}
+
+impl PhaseForm for Rounding {
+    fn is_possible(&self, _: &Spec) -> bool {
+        false
+    }
+
+    fn order(&self, law: &Law) -> Column {
+        // A longer chain's matrix exponential costs more than the law's tables would.
+        let most = if self.0 == Method::Mean { 1.0 } else { 64.0 };
+        law.parts[0].order().map(|order| if order <= most { order } else { INF })
+    }
+
+    fn phases(&self, law: &Law, order: usize, batch: &Batch<'_>) -> Outcome<Phases> {
+        let (law, span) = (&law.parts[0], &law.values[0]);
+        Ok(match order {
+            1 => rounded_exponential(&law.phases(batch)?, span, self.0),
+            _ => rounded_chain(law, span, order, self.0),
+        })
+    }
+}
+
+/// The continuous chain, watched at the end of each span.
+fn rounded_chain(law: &Law, span: &Column, order: usize, method: Method) -> Phases {
+    let watch = |system: usize| {
+        let chain = law.instance(system).phase_type().expect("a short phase-type law has a chain");
+        let start = chain.state_at(method.offset().unwrap_or(0.0) * span.at(system));
+        [vec![start], chain.passage(span.at(system))].concat()
+    };
+    let rows: Vec<Vec<Vec<f64>>> = (0..law.period().max(span.len())).map(watch).collect();
+    // A part of weight 0 is not in a system's own chain, whose last entry is the mass that has left.
+    let entry = |i: usize, j: usize| -> Column {
+        let of_system = |rows: &Vec<Vec<f64>>| match rows.get(i) {
+            Some(row) if j == order => row[row.len() - 1],
+            Some(row) if j + 1 < row.len() => row[j],
+            Some(_) => 0.0,
+            None => f64::from(j == order),
+        };
+        rows.iter().map(of_system).collect()
+    };
+    Phases {
+        initial: Grid::from_fn(1, order, |_, j| entry(0, j)),
+        matrix: Grid::from_fn(order, order, |i, j| entry(i + 1, j)),
+        exit: Grid::from_fn(order, 1, |i, _| entry(i + 1, order)),
+        zero: entry(0, order),
+    }
+}
+
+fn rounded_exponential(law: &Phases, span: &Column, method: Method) -> Phases {
+    let (rate, share) = (&law.exit[(0, 0)] * span, &law.initial[(0, 0)]);
+    let initial = share.zip(&rate, |share, rate| share * method.split_exponential(rate).1);
+    let zero = &law.zero + share.zip(&rate, |share, rate| weighted(share, || method.split_exponential(rate).0));
+    Phases::single(initial, rate.map(|rate| (-rate).exp()), rate.map(|rate| -(-rate).exp_m1()), zero)
+}
 
 /// An atom this near an edge, relatively, lies on it: 0.3 is three spans of 0.1.
 const SNAP: f64 = 1e-14;
@@ -24,7 +104,7 @@ pub(in crate::law) enum Method {
 
 impl Method {
     /// The rounded value is above k once the value passes k plus this many spans.
-    pub fn offset(self) -> Option<f64> {
+    fn offset(self) -> Option<f64> {
         match self {
             Self::Up => Some(0.0),
             Self::Nearest => Some(0.5),
@@ -34,7 +114,7 @@ impl Method {
     }
 
     /// The chances that an exponential law with this rate per span rounds to 0, and to more.
-    pub fn split_exponential(self, rate: f64) -> (f64, f64) {
+    fn split_exponential(self, rate: f64) -> (f64, f64) {
         if let Some(offset) = self.offset() {
             return (-(-weighted(offset, || rate)).exp_m1(), (-weighted(offset, || rate)).exp());
         }
@@ -58,16 +138,15 @@ impl Method {
     }
 }
 
-/// `law` in units of `span`. `exponential` is its rate, if it is an exponential law.
-pub(in crate::law) fn rounded(law: Shared, span: f64, method: Method, exponential: Option<f64>) -> Shared {
-    if let Some(rate) = exponential {
+/// `law` in units of `span`.
+fn rounded(law: Shared, span: f64, method: Method) -> Shared {
+    if let Some(rate) = law.exponential_rate() {
         let (zero, above) = method.split_exponential(rate * span);
         let parts: [(f64, Shared); 2] =
             [(zero, Arc::new(Atoms::constant(true, 0.0))), (above, Arc::new(Geometric::with_decay(rate * span)))];
         return Arc::new(Mixture::new(parts));
     }
-    let atoms = law.atoms();
-    if super::Total::of(atoms.iter().map(|atom| atom.1)) > 1.0 - 1e-14 && law.fact(Fact::Top) < INF {
+    if let Some(atoms) = law.values() {
         let shares = |&(place, mass): &(f64, f64)| method.place(place / span).map(|(k, share)| (k, mass * share));
         return Arc::new(Atoms::new(true, atoms.iter().flat_map(shares).collect()));
     }
@@ -79,7 +158,7 @@ pub(in crate::law) fn rounded(law: Shared, span: f64, method: Method, exponentia
         .chain(law.kinks())
         .flat_map(|breakpoint| [breakpoint / span - 1.0, breakpoint / span + 1.0]);
     let sharp = ordered(sharp.collect());
-    Arc::new(Rounded { law, span, method, has_atoms: !atoms.is_empty(), breakpoints, sharp })
+    Arc::new(Rounded { has_atoms: !law.atoms().is_empty(), law, span, method, breakpoints, sharp })
 }
 
 struct Rounded {
