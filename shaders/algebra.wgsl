@@ -1,4 +1,4 @@
-// Runs a stretch of matrix instructions on every instance: the twin of src/cpu.
+// Runs a stretch of matrix instructions on every instance: the twin of src/backend/cpu.
 //
 // TEAM invocations work on one instance. With TEAM = 1 (tiny blocks) neighbouring invocations hold
 // neighbouring instances, which are interleaved in memory. With TEAM = 64 a workgroup holds one
@@ -48,7 +48,7 @@ struct Source {
 @group(0) @binding(2) var<storage, read> program: array<Instruction>;
 @group(0) @binding(3) var<storage, read> sources: array<Source>;
 @group(0) @binding(4) var<storage, read> inputs: array<Real>;
-@group(0) @binding(5) var<storage, read_write> memory: array<Real>;
+@group(0) @binding(5) @coherent var<storage, read_write> memory: array<Real>;
 @group(0) @binding(6) var<storage, read_write> outputs: array<Real>;
 
 const TILE: u32 = 8u * SPAN;
@@ -281,7 +281,7 @@ fn main(
     for (var next = stretch.first; next < stretch.end; next++) {
         run(program[next], group.y, groups.y);
     }
-    vouch();
+    vouch(u32(lane == 0u));
 }
 
 fn run_alone(op: Instruction, part: u32, parts: u32) {

@@ -69,6 +69,6 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             }
         }
         memory[at(run.out) + lane] = sum;
-        vouch();
     }
+    vouch(1u);
 }

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use super::Gpu;
+use super::buffer::Buffer;
 use super::instruction::{self as code, BASE_ORDER, Instruction, Operand, Variant};
 use super::schedule::Schedule;
-use super::submit::MAX_PASSES;
+use super::submit::{Launch, MAX_PASSES};
 use crate::program::matrix::{Arena, DeviceFault, Fallible, Function, Op, Precision, Reduction, View};
 
 /// Recorded instructions, or uploaded numbers, past which they are run unasked.
@@ -28,7 +29,7 @@ struct State {
     regions: Vec<(usize, usize)>,
     free: HashMap<usize, Vec<usize>>,
     used: usize,
-    memory: Option<wgpu::Buffer>,
+    memory: Option<Buffer>,
     recorded: Vec<Instruction>,
     sources: Vec<[u32; 2]>,
     inputs: Vec<f64>,
@@ -84,22 +85,27 @@ impl GpuArena {
     fn execute(&self, state: &mut State, len: usize) -> Fallible<Vec<f64>> {
         let (gpu, variant) = (&self.gpu, self.variant);
         let needed = state.used * self.padded();
-        let memory = match state.memory.take() {
-            Some(memory) if memory.size() as usize >= needed * gpu.real_size() => memory,
-            old => {
-                let memory = gpu.borrow_memory(needed)?;
-                old.map_or(Ok(()), |old| gpu.copy(&old, &memory))?;
-                memory
-            }
-        };
-        let memory = state.memory.insert(memory);
+        let is_roomy = state.memory.as_ref().is_some_and(|memory| memory.size() >= needed * gpu.real_size());
+        let outgrown = if is_roomy { None } else { state.memory.take() };
+        let memory = state.memory.take().map_or_else(|| gpu.borrow_memory(needed), Ok)?;
+        let memory = &*state.memory.insert(memory);
         let pipeline =
             gpu.pipeline(&format!("{variant:?}"), &[false, false, false, true, true], || variant.source())?;
         let mut schedule = Schedule::new(variant, self.count, self.max_passes, gpu.work_limit());
         state.recorded.iter().for_each(|&instruction| schedule.push(instruction));
         let (program, sources) = (gpu.upload(&schedule.program)?, gpu.upload(&state.sources)?);
-        let (inputs, outputs) = (gpu.upload_reals(&state.inputs)?, gpu.blank(len)?);
-        gpu.run(&pipeline, &[&program, &sources, &inputs, memory, &outputs], &schedule.dispatches, (&outputs, len))
+        let (inputs, outputs) = (gpu.upload_reals(&state.inputs)?, gpu.scratch(len * gpu.real_size())?);
+        let buffers = [&program, &sources, &inputs, memory, &outputs];
+        let launch = Launch { pipeline: &pipeline, buffers: &buffers, dispatches: &schedule.dispatches };
+        let results = [(&outputs, 0..len * gpu.real_size())];
+        let readback = match &outgrown {
+            None => gpu.run_all(&[launch], &results)?,
+            Some(old) => {
+                let (pipeline, dispatches) = &gpu.copying(old.size())?;
+                gpu.run_all(&[Launch { pipeline, buffers: &[old, memory], dispatches }, launch], &results)?
+            }
+        };
+        Ok(gpu.reals(&readback))
     }
 
     fn map(&self, state: &mut State, function: Function, views: [&View; 4]) -> Instruction {

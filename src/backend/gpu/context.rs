@@ -1,18 +1,20 @@
-//! An open device: its buffers, its pipelines, and whether it is still alive.
+//! An open device: its pipelines, and whether it is still alive.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use wgpu::{BufferBindingType, BufferUsages};
+use wgpu::{BufferBindingType, Features};
 
-use super::Adapter;
+use super::buffer::Buffer;
+use super::drill::{Drill, Mishaps};
 use super::pace::{Pace, Usage};
+use super::{Adapter, arithmetic};
 use crate::program::matrix::{DeviceFault, Fallible, Precision};
 use crate::sync::lock;
-
-/// The most bytes in one buffer, whatever the adapter allows: addresses in shaders are 32 bits.
-const MAX_BUFFER_BYTES: u64 = 1 << 30;
 
 /// One adapter at one precision. Clones share the device; threads may use it at once, and so
 /// overlap one batch's lowering and read-back with another's compute.
@@ -23,12 +25,16 @@ pub(super) struct Context {
     adapter: Adapter,
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub limits: wgpu::Limits,
     pub precision: Precision,
     pub pace: Pace,
+    pub drill: Drill,
+    /// Numbers the submissions, from a random start: memory may hold what an earlier run left.
+    serial: AtomicU32,
     lost: Arc<OnceLock<String>>,
     pipelines: Mutex<HashMap<String, Pipeline>>,
     /// Working memory that finished batches have left.
-    spare: Mutex<Vec<wgpu::Buffer>>,
+    pub spare: Mutex<Vec<Buffer>>,
 }
 
 #[derive(Clone)]
@@ -47,22 +53,28 @@ pub(super) fn shader_source(precision: Precision, body: &str) -> String {
 }
 
 impl Gpu {
+    /// Opens the device and tests its arithmetic. An error says what is wrong with "it".
     pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
+        let gpu = Self::connect(adapter, precision)?;
+        gpu.test_arithmetic("arithmetic", arithmetic::SOURCE)?;
+        gpu.note(|usage| *usage = Usage::default());
+        gpu.0.drill.arm(Mishaps::from_environment());
+        Ok(gpu)
+    }
+
+    fn connect(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
         if precision == Precision::F64 && !adapter.has_f64() {
-            return Err(format!("{} has no f64", adapter.name()));
+            return Err("it has no f64".into());
         }
+        let reals = if precision == Precision::F64 { Features::SHADER_F64 } else { Features::empty() };
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: if precision == Precision::F64 {
-                wgpu::Features::SHADER_F64
-            } else {
-                wgpu::Features::empty()
-            },
+            required_features: reals | (adapter.handle.features() & Features::MEMORY_DECORATION_COHERENT),
             required_limits: adapter.handle.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor))
-            .map_err(|error| format!("{} cannot be opened: {error}", adapter.name()))?;
+        let (device, queue) =
+            pollster::block_on(adapter.handle.request_device(&descriptor)).map_err(|error| error.to_string())?;
         // Without these two, wgpu panics on the first error. Only the first one is of interest.
         let lost = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (lost.clone(), lost.clone());
@@ -75,10 +87,13 @@ impl Gpu {
         let (adapter, pace) = (adapter.clone(), Pace::new());
         Ok(Self(Arc::new(Context {
             adapter,
+            limits: device.limits(),
             device,
             queue,
             precision,
             pace,
+            drill: Drill::default(),
+            serial: (RandomState::new().hash_one(()) as u32).into(),
             lost,
             pipelines: Mutex::default(),
             spare: Mutex::default(),
@@ -102,11 +117,8 @@ impl Gpu {
         if self.0.precision == Precision::F64 { 8 } else { 4 }
     }
 
-    /// The most reals in one buffer.
-    pub(super) fn max_numbers(&self) -> usize {
-        let limits = self.0.device.limits();
-        limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(MAX_BUFFER_BYTES) as usize
-            / self.real_size()
+    pub(super) fn next_serial(&self) -> u32 {
+        self.0.serial.fetch_add(1, Relaxed)
     }
 
     pub(super) fn lose(&self, why: impl Into<String>) -> DeviceFault {
@@ -124,66 +136,22 @@ impl Gpu {
         self.alive().and(outcome)
     }
 
-    fn fits(&self, bytes: usize) -> Fallible<()> {
-        if bytes <= self.max_numbers() * self.real_size() {
-            return Ok(());
-        }
-        Err(DeviceFault::Unable(format!("a buffer of {} MiB is past the adapter's limit", bytes >> 20)))
-    }
-
-    /// A storage buffer of `len` reals, all 0.
-    pub(super) fn blank(&self, len: usize) -> Fallible<wgpu::Buffer> {
-        let size = len.max(2) * self.real_size();
-        self.fits(size)?;
-        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-        let descriptor = wgpu::BufferDescriptor { label: None, size: size as u64, usage, mapped_at_creation: false };
-        self.guarded(|| Ok(self.0.device.create_buffer(&descriptor)))
-    }
-
-    /// A storage buffer that holds `items`, or one zeroed item if there are none.
-    pub(super) fn upload<T: bytemuck::Pod>(&self, items: &[T]) -> Fallible<wgpu::Buffer> {
-        let nothing = [T::zeroed()];
-        let contents = bytemuck::cast_slice(if items.is_empty() { &nothing } else { items });
-        self.fits(contents.len())?;
-        self.note(|usage| usage.bytes += contents.len() as u64);
-        let usage = BufferUsages::STORAGE | BufferUsages::UNIFORM | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-        let descriptor =
-            wgpu::BufferDescriptor { label: None, size: contents.len() as u64, usage, mapped_at_creation: false };
-        self.guarded(|| {
-            let buffer = self.0.device.create_buffer(&descriptor);
-            self.0.queue.write_buffer(&buffer, 0, contents);
-            Ok(buffer)
-        })
-    }
-
-    /// A storage buffer that holds `values` as reals.
-    pub(super) fn upload_reals(&self, values: &[f64]) -> Fallible<wgpu::Buffer> {
-        match self.0.precision {
-            Precision::F64 => self.upload(values),
-            Precision::F32 => self.upload(&values.iter().map(|&value| value as f32).collect::<Vec<_>>()),
-        }
-    }
-
-    /// Working memory for at least `len` reals, with unspecified contents.
-    pub(super) fn borrow_memory(&self, len: usize) -> Fallible<wgpu::Buffer> {
-        let spare = lock(&self.0.spare).pop().filter(|buffer| buffer.size() as usize >= len * self.real_size());
-        spare.map_or_else(|| self.blank(len.max((len + len / 2).min(self.max_numbers()))), Ok)
-    }
-
-    pub(super) fn return_memory(&self, buffer: wgpu::Buffer) {
-        lock(&self.0.spare).push(buffer);
-    }
-
     /// The pipeline called `name`, compiled from `body` on first use.
     ///
     /// Its entry point is `main`. Binding 0 is a dispatch's uniform parameters, 1 is the status, and
-    /// from 2 on come storage buffers, written to or not as `written` says.
+    /// from 2 on come storage buffers, written to or not as `written` says. One through which the
+    /// invocations of a workgroup pass numbers to each other must be declared `@coherent`.
     pub(super) fn pipeline(&self, name: &str, written: &[bool], body: impl FnOnce() -> String) -> Fallible<Pipeline> {
         let mut pipelines = lock(&self.0.pipelines);
         if let Some(pipeline) = pipelines.get(name) {
             return Ok(pipeline.clone());
         }
-        let pipeline = self.guarded(|| Ok(self.compile(name, written, &shader_source(self.0.precision, &body()))))?;
+        let mut source = shader_source(self.0.precision, &body());
+        // Only Metal before 3.2 lacks the attribute, and there a barrier alone orders a workgroup's accesses.
+        if !self.0.device.features().contains(Features::MEMORY_DECORATION_COHERENT) {
+            source = source.replace("@coherent", "");
+        }
+        let pipeline = self.guarded(|| Ok(self.compile(name, written, &source)))?;
         pipelines.insert(name.to_owned(), pipeline.clone());
         Ok(pipeline)
     }

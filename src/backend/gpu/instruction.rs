@@ -85,6 +85,8 @@ impl Variant {
         for (name, value) in CODES {
             let _ = writeln!(source, "const {name} = {value}u;");
         }
-        source + include_str!("../../../shaders/algebra.wgsl")
+        // An invocation that works alone shares nothing, and coherent accesses would miss the nearest cache.
+        let body = include_str!("../../../shaders/algebra.wgsl");
+        source + &if team == 1 { body.replace("@coherent", "") } else { body.into() }
     }
 }

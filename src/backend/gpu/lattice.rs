@@ -155,11 +155,7 @@ impl Gpu {
             for &(first, tasks, work) in groups.iter().filter(|group| group.1[0].steps > step) {
                 let words = [side(2), side(step % 2), side(1 - step % 2), step * width, first];
                 let active = tasks.partition_point(|task| task.steps > step);
-                listed.push(Dispatch {
-                    parameters: std::array::from_fn(|word| words.get(word).map_or(0, |&word| word as u32)),
-                    groups: [active as u32, 1, 1],
-                    work: work * active as f64 / tasks.len() as f64,
-                });
+                listed.push(Dispatch::in_line(&words, active, work * active as f64 / tasks.len() as f64, RUN * active));
             }
             if listed.len() >= MAX_LISTED {
                 send(&std::mem::take(&mut listed), 0)?;

@@ -2,7 +2,11 @@
 
 mod adapter;
 mod arena;
+mod arithmetic;
+mod audit;
+mod buffer;
 mod context;
+mod drill;
 mod instruction;
 pub(crate) mod lattice;
 mod pace;

@@ -7,6 +7,9 @@ use std::time::Duration;
 
 /// The time that a submission aims at. Windows resets a device after 2 s.
 const SUBMISSION_SECONDS: f64 = 0.1;
+const LEAST_WORK: f64 = 1e7;
+/// Failures in a row at which a device is given up. One abort can take all the submissions in flight with it.
+const MAX_FAILURES: u64 = 8;
 
 /// What has been asked of a device so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,14 +26,24 @@ pub(crate) struct Usage {
 pub(super) struct Pace {
     work: AtomicU64,
     pub usage: Mutex<Usage>,
-    /// A drill for the recovery from a lost device: it is destroyed after so many submissions.
-    pub lose_after: Option<u64>,
+    /// The submissions in a row that were not carried out.
+    failures: AtomicU64,
 }
 
 impl Pace {
     pub fn new() -> Self {
-        let lose_after = std::env::var("RUINSWEEP_LOSE_DEVICE_AFTER").ok().and_then(|text| text.parse().ok());
-        Self { work: AtomicU64::new(50_000_000), usage: Mutex::default(), lose_after }
+        Self { work: AtomicU64::new(50_000_000), usage: Mutex::default(), failures: AtomicU64::new(0) }
+    }
+
+    pub fn succeed(&self) {
+        self.failures.store(0, Relaxed);
+    }
+
+    /// Asks less of the next submission, since a watchdog may have ended this one. Returns whether the
+    /// device is beyond hope.
+    pub fn fail(&self) -> bool {
+        self.work.store((self.limit() / 4.0).max(LEAST_WORK) as u64, Relaxed);
+        self.failures.fetch_add(1, Relaxed) + 1 >= MAX_FAILURES
     }
 
     pub fn limit(&self) -> f64 {
@@ -42,7 +55,7 @@ impl Pace {
         // A small submission's time is all latency, and says nothing.
         if work > limit / 4.0 {
             let next = (work / seconds * SUBMISSION_SECONDS).clamp(limit / 4.0, limit * 2.0);
-            self.work.store(next.clamp(1e7, 1e11) as u64, Relaxed);
+            self.work.store(next.clamp(LEAST_WORK, 1e11) as u64, Relaxed);
         }
     }
 }

@@ -92,6 +92,7 @@ impl Schedule {
             parameters,
             groups: [lap, parts, groups.div_ceil(lap)].map(|size| size as u32),
             work,
+            units: (self.instances * parts) as u32,
         });
         self.open = (parts == 1).then_some(passes);
     }

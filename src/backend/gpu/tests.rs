@@ -1,13 +1,17 @@
-//! What only shows from inside: the shaders' validity, their layouts, and the guard on loops.
+//! What only shows from inside: the shaders' validity, their layouts, and the guards against a device that misbehaves.
 
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::arena::GpuArena;
 use super::context::shader_source;
+use super::drill::Mishaps;
 use super::instruction::{Instruction, Operand, Variant};
-use super::{Gpu, adapters};
-use crate::program::matrix::{Device, DeviceFault, Precision};
+use super::{Gpu, adapters, arithmetic, audit};
+use crate::backend::Backend;
+use crate::program::lattice::{Problem, Stepper};
+use crate::program::matrix::{Device, DeviceFault, Fallible, Precision};
+use crate::sync::lock;
 
 /// The best adapter, or none, in which case the test says that it is skipped.
 pub(crate) fn open(precision: Precision) -> Option<Gpu> {
@@ -27,12 +31,13 @@ fn parse(precision: Precision, body: &str) -> naga::Module {
 
 #[test]
 fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
-    for body in Variant::ALL.map(Variant::source).into_iter().chain([super::lattice::SOURCE.to_owned()]) {
+    let others = [super::lattice::SOURCE, audit::SOURCE, arithmetic::SOURCE, super::submit::COPY_SOURCE];
+    for body in Variant::ALL.map(Variant::source).into_iter().chain(others.map(str::to_owned)) {
         for precision in [Precision::F32, Precision::F64] {
             let module = parse(precision, &body);
-            let info = Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::FLOAT64)
-                .validate(&module)
-                .unwrap();
+            let capabilities =
+                Capabilities::default() | Capabilities::FLOAT64 | Capabilities::MEMORY_DECORATION_COHERENT;
+            let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
             assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
             let (mut text, options, pipeline) =
                 (String::new(), hlsl::Options::default(), hlsl::PipelineOptions::default());
@@ -40,7 +45,7 @@ fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
             assert!(text.contains("numthreads"));
             // Metal has no f64.
             if precision == Precision::F32 {
-                let options = msl::Options { lang_version: (2, 1), ..Default::default() };
+                let options = msl::Options { lang_version: (3, 2), ..Default::default() };
                 assert!(
                     msl::write_string(&module, &info, &options, &Default::default()).unwrap().0.contains("kernel void")
                 );
@@ -70,6 +75,7 @@ fn host_and_shader_lay_out_instructions_alike() {
             (vec![$((stringify!($field).to_owned(), std::mem::offset_of!($type, $field))),*], size_of::<$type>())
         };
     }
+    assert_eq!(layout("Status"), host!(audit::Status: trips serial cut_short finished checksums));
     assert_eq!(layout("Operand"), host!(Operand: start instance row col));
     assert_eq!(layout("Instruction"), host!(Instruction: code rows cols inner flags data out x y z));
     assert_eq!(layout("Band"), host!(super::lattice::Band: weight source taps));
@@ -91,4 +97,80 @@ fn a_loop_that_the_driver_cuts_short_never_passes_for_a_result() {
         Err(fault) => assert!(matches!(&fault, DeviceFault::Unable(why) if why.contains("cut")), "{fault:?}"),
     }
     assert!(sum(Some(1 << 30)).is_err() || !gpu.adapter().driver().contains("Mesa 22"));
+}
+
+/// Spoils each command of `work` in turn, in both ways. The result must be a fault, or else right.
+fn survives_every_mishap(gpu: &Gpu, work: impl Fn(f64) -> Fallible<Vec<f64>>) {
+    let (mut faults, mut commands) = (0, 0);
+    for halves in [false, true] {
+        for command in 1.. {
+            let right = work(1.0).unwrap();
+            // What this leaves in the device's memory is as plausible as stale numbers can be.
+            assert_ne!(work(0.5).unwrap(), right);
+            lock(&gpu.0.spare).clear();
+            let (drop, halve) = if halves { (None, Some(command)) } else { (Some(command), None) };
+            gpu.0.drill.arm(Mishaps { drop, halve, lose_after: None });
+            let outcome = work(1.0);
+            let unspent = std::mem::take(&mut *lock(&gpu.0.drill.0));
+            if unspent.drop.or(unspent.halve).is_some() {
+                break;
+            }
+            commands += 1;
+            match outcome {
+                Ok(found) => assert_eq!(found, right, "command {command}"),
+                Err(DeviceFault::Unable(_)) => faults += 1,
+                Err(fault) => panic!("{fault:?}"),
+            }
+        }
+    }
+    // Only the loss of zeros, on their way to memory that holds zeros, does no harm.
+    assert!(commands > 20 && 4 * faults > 3 * commands, "{faults} of {commands}");
+}
+
+#[test]
+fn no_spoilt_command_passes_for_a_result() {
+    let Some(gpu) = open(Precision::F32) else { return };
+    survives_every_mishap(&gpu, |scale| {
+        let device = gpu.device(200, 1);
+        let numbers: Vec<f64> = (1..=200).map(|index| scale * f64::from(index)).collect();
+        let x = device.upload_flat(1, 1, &numbers, 200);
+        (&x * &x).read()?;
+        // The memory must grow for this, and x be copied over.
+        let sum = (x.broadcast(9, 9) * x.broadcast(9, 1)).entry(8, 0).read()?;
+        Ok(sum.values().to_vec())
+    });
+    survives_every_mishap(&gpu, |scale| {
+        let mut problems = [Problem::sample(150, 3).0];
+        problems[0].states[0].iter_mut().for_each(|value| *value *= scale);
+        gpu.step(&mut problems)?;
+        Ok([&problems[0].record[..], &problems[0].states[0]].concat())
+    });
+}
+
+#[test]
+fn a_device_that_keeps_skipping_work_is_given_up() {
+    let Some(gpu) = open(Precision::F32) else { return };
+    let fault = |_| {
+        gpu.0.drill.arm(Mishaps { drop: Some(1), ..Mishaps::default() });
+        gpu.device(1, 1).scalar(1.0).read().err().unwrap()
+    };
+    let faults: Vec<DeviceFault> = (0..8).map(fault).collect();
+    assert!(matches!(faults[..], [.., DeviceFault::Unable(_), DeviceFault::Lost(_)]), "{faults:?}");
+    assert_eq!(faults[7].reason(), "the device was lost");
+}
+
+#[test]
+fn rough_arithmetic_is_found_out() {
+    let Some(gpu) = open(Precision::F64) else { return };
+    for (exact, rough, named) in [
+        ("x / y", "x * Real(1.0 / f32(y))", "division"),
+        ("x / y", "x / y * 1.000000000000002lf", "division"),
+        ("sqrt(x)", "Real(sqrt(f32(x)))", "square root"),
+        ("x + y", "Real(f32(x) + f32(y))", "addition"),
+        // All the digits, but the range of f32.
+        ("x * y", "select(x * y, Real(0), x * y < 1e-38lf)", "multiplication"),
+    ] {
+        let why = gpu.test_arithmetic(rough, &arithmetic::SOURCE.replace(exact, rough)).unwrap_err();
+        assert!(why.contains(&format!("f64 {named} is inaccurate")), "{why}");
+    }
 }

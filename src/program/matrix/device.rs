@@ -10,8 +10,18 @@ use crate::program::column::{Column, Grid};
 pub(crate) enum DeviceFault {
     /// Lost or out of memory: of no further use.
     Lost(String),
-    /// This batch alone is beyond it.
+    /// This batch alone is beyond it. The text is short and has no figures, so that like faults can be counted.
     Unable(String),
+}
+
+impl DeviceFault {
+    /// Why rows went to the CPU, in a few words.
+    pub fn reason(&self) -> &str {
+        match self {
+            Self::Lost(_) => "the device was lost",
+            Self::Unable(why) => why,
+        }
+    }
 }
 
 pub(crate) type Fallible<T> = Result<T, DeviceFault>;

@@ -46,6 +46,20 @@ fn a_device_lost_in_mid_run_leaves_every_row_right() {
 }
 
 #[test]
+fn work_that_the_device_skips_is_redone() {
+    if On::Gpu.is_available() {
+        let folder = Folder::new();
+        folder.write("sweep.toml", walk("p = { from = 0.01, to = 0.45, count = 200 }"));
+        for (drill, command) in [("RUINSWEEP_DROP_COMMAND", "10"), ("RUINSWEEP_HALVE_COMMAND", "3")] {
+            let mut run = folder.command(&[&["run", "sweep.toml", "--threads", "1"], On::Gpu.flags()].concat());
+            let table = finish(run.env(drill, command)).table();
+            assert_right(&table, 1e-10);
+            assert!(table.cpu_rows() > 0, "{}", table.messages);
+        }
+    }
+}
+
+#[test]
 fn several_adapters_share_the_work() {
     if On::Gpu.is_available() {
         let folder = Folder::new();
