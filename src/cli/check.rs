@@ -26,7 +26,10 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     lines.extend([
         ("time", format!("about {} on {}, with {threads}", words::duration(forecast.seconds), run.cpu_device())),
         ("memory", format!("about {}", words::bytes(forecast.memory_bytes))),
-        ("file size", format!("about {}", words::bytes(forecast.file_bytes))),
+        match sweep.has_rows() {
+            true => ("file size", format!("about {}", words::bytes(forecast.file_bytes))),
+            false => ("file size", "only the summary is written".into()),
+        },
     ]);
     if let Some(sampling) = sweep.sampling.as_ref().filter(|_| sweep.sensitivity.indices) {
         let times = sampling.drawn.len() + 2;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::destination::refuse_inputs;
 use crate::error::{Error, Result};
-use crate::output::{Companion, Existing, Indices, Outline, Record, Summary, write_whole};
+use crate::output::{Companion, Existing, Indices, Outline, Record, ResultFile, Summary, write_whole};
 
 /// The files beside one result.
 pub(super) struct Companions<'a> {
@@ -39,14 +39,24 @@ impl<'a> Companions<'a> {
     }
 
     /// Writes those that a complete result lacks, and returns their names. `summary` spares reading the rows.
-    pub fn write(&self, summary: Option<Summary>, indices: impl FnOnce() -> Option<Indices>) -> Result<Vec<String>> {
+    pub fn write(
+        &self,
+        file: &ResultFile,
+        summary: Option<Summary>,
+        indices: impl FnOnce() -> Option<Indices>,
+    ) -> Result<Vec<String>> {
         let (mut summary, mut indices, mut written) = (summary, Some(indices), Vec::new());
         for companion in self.outline.companions().filter(|companion| !companion.path(self.result).exists()) {
             let contents = match companion {
                 Companion::Indices => indices.take().and_then(|indices| indices()).map(Indices::csv),
                 Companion::Summary => {
-                    let from_file = || Summary::of_file(self.result, &self.outline).transpose();
-                    summary.take().map(Ok).or_else(from_file).map(|summary| summary?.csv()).transpose()?
+                    let from_file = || Summary::of_file(file.reader()?, &self.outline);
+                    let summary = summary.take().map_or_else(from_file, |summary| Ok(Some(summary)))?;
+                    let csv = |summary: Summary| summary.body().map(|body| [summary.header(), body].concat());
+                    summary
+                        .map(csv)
+                        .transpose()
+                        .map_err(|why| Error::plain(format!("the result is complete, but {why}")))?
                 }
             };
             if let Some(contents) = contents {

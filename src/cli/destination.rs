@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::output::{Existing, Lines, Progress, ResultFile};
+use crate::output::{Contents, Existing, Lines, Progress, ResultFile};
 use crate::run::Run;
 use crate::sync::lock;
 
@@ -19,11 +19,11 @@ pub(super) enum Destination {
 
 impl Destination {
     /// Opens it, and writes the header unless that is there.
-    pub fn open(path: Option<&Path>, existing: Existing, run: &Run<'_>, header: &[u8]) -> Result<Self> {
+    pub fn open(path: Option<&Path>, existing: Existing, run: &Run<'_>, contents: Contents<'_>) -> Result<Self> {
         let (name, out): (&Path, Box<dyn Write + Send>) = match path {
             Some(path) if is_result_file(path) => {
                 refuse_inputs(path, run.sweep.files.iter().chain([&run.sweep.path]))?;
-                return Ok(Self::File(ResultFile::open(path, existing, run.record()?, header)?.into()));
+                return Ok(Self::File(ResultFile::open(path, existing, run.record()?, contents)?.into()));
             }
             _ if existing == Existing::Resume => {
                 return Err(Error::new("only a file can be resumed", "give one with -o"));
@@ -35,7 +35,10 @@ impl Destination {
             _ => (Path::new("to standard output"), Box::new(std::io::stdout())),
         };
         let stream = Self::Stream { name: name.to_owned(), out: Mutex::new(out) };
-        stream.append(&Lines { parts: vec![header.to_vec()], next: 0, counts: Default::default() })?;
+        stream.write(match contents {
+            Contents::Rows { header } => header.to_vec(),
+            Contents::Summary { empty, .. } => empty.header(),
+        })?;
         Ok(stream)
     }
 
@@ -46,6 +49,11 @@ impl Destination {
     /// What earlier sittings have done.
     pub fn start(&self) -> Progress {
         self.file().map(|file| file.record().progress).unwrap_or_default()
+    }
+
+    /// Adds text that is no rows to a stream.
+    pub fn write(&self, text: Vec<u8>) -> Result<()> {
+        self.append(&Lines { parts: vec![text], next: 0, counts: Default::default() })
     }
 
     pub fn append(&self, lines: &Lines) -> Result<()> {

@@ -37,10 +37,11 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     let records = || shards.iter().filter_map(|shard| Record::read(shard).ok()?);
     let (outline, existing) = (records().next().map(|record| record.outline), arguments.overwrite.existing());
     let companions = Companions::plan(&arguments.output, outline.unwrap_or_default(), existing, &shards)?;
-    let record = output::merge(&shards, &arguments.output, existing)?;
+    let file = output::merge(&shards, &arguments.output, existing)?;
     companions.clear();
-    let written = companions.write(None, || records().filter_map(|record| record.indices).reduce(Indices::join))?;
-    let counts = record.progress.counts;
+    let written =
+        companions.write(&file, None, || records().filter_map(|record| record.indices).reduce(Indices::join))?;
+    let counts = file.record().progress.counts;
     if !arguments.quiet {
         let (rows, shards) = (words::count(counts.rows, "row"), words::count(shards.len() as u64, "shard"));
         say(format_args!("{rows} from {shards}: {}", words::breakdown(&counts)));

@@ -16,7 +16,7 @@ use super::progress::Gauge;
 use super::signals::{Deferral, INTERRUPTED};
 use super::{say, verdict, words};
 use crate::error::{Error, Result};
-use crate::output::{Format, Lines, Outline, ResultFile, Rows, Summary, Tally};
+use crate::output::{Contents, Format, Grouping, Lines, Outline, ResultFile, Solved, Status, Summary, Tally};
 use crate::run::Run;
 use crate::sweep::Shard;
 
@@ -50,27 +50,33 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     let run = Run::of_shard(&sweep, &arguments.job.settings(), arguments.shard.unwrap_or(Shard::WHOLE))?;
     let format = Format::new(&sweep, run.tolerance);
     let companions = companions(arguments, &run)?;
+    let contents = match Summary::of_sweep(&sweep).filter(|_| !sweep.has_rows()) {
+        Some(empty) => Contents::Summary { empty, is_shard: arguments.shard.is_some() },
+        None => Contents::Rows { header: format.header() },
+    };
+    let destination = Destination::open(arguments.output.as_deref(), arguments.overwrite.existing(), &run, contents)?;
     let finish = |summary| {
-        let written = companions.as_ref().map(|companions| companions.write(summary, || run.indices())).transpose()?;
-        written.into_iter().flatten().for_each(tell);
+        if let Some((companions, file)) = companions.as_ref().zip(destination.file()) {
+            companions.write(file, summary, || run.indices())?.into_iter().for_each(tell);
+        }
         Result::Ok(())
     };
-    let destination =
-        Destination::open(arguments.output.as_deref(), arguments.overwrite.existing(), &run, format.header())?;
     let mut counts = destination.start().counts;
     if destination.file().is_some_and(|file| file.record().complete) {
         tell(format!("nothing to do: the result is complete, with {}", words::count(counts.rows, "row")));
         return finish(None).map(|()| verdict(&counts));
     }
     companions.iter().for_each(Companions::clear);
-    // A resumed run has not seen the earlier rows, so its summary is made from the file.
-    let mut summary =
-        Summary::new(&Outline::of(&sweep), &sweep.columns()).filter(|_| companions.is_some() && counts.rows == 0);
+    // A resumed run has not seen the earlier rows, so its summary is made from the file. A file
+    // without rows keeps its own.
+    let sums_up =
+        if sweep.has_rows() { companions.is_some() && counts.rows == 0 } else { destination.file().is_none() };
+    let mut summary = Summary::of_sweep(&sweep).filter(|_| sums_up);
     tell(opening(&run, counts.rows));
     if let Some(advice) = better_order(&run).filter(|_| run.layout.repeats() > 1) {
         tell(format!("advice: {advice}"));
     }
-    let rows_on_screen = destination.file().is_none() && std::io::stdout().is_terminal();
+    let rows_on_screen = sweep.has_rows() && destination.file().is_none() && std::io::stdout().is_terminal();
     let gauge = Gauge::new(counts.rows, run.layout.deal.rows(), arguments.quiet, !rows_on_screen);
     let began = Instant::now();
     let sitting = Sitting {
@@ -79,12 +85,16 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
         is_shard: arguments.shard.is_some(),
         written: 0.into(),
         trouble: OnceLock::new(),
+        unanswered: OnceLock::new(),
     };
     let added = sitting.solve(&format, gauge, summary.as_mut())?;
     let seconds = began.elapsed().as_secs_f64();
     let (rows, time, rate) =
         (words::count(added.rows, "row"), words::duration(seconds), words::rate(added.rows as f64 / seconds));
     tell(format!("{rows} in {time} ({rate}): {}", words::breakdown(&added)));
+    if let Some((instance, status)) = sitting.unanswered.get() {
+        tell(format!("the first without an answer is instance {instance}, which is {status}"));
+    }
     counts += added;
     if counts.unanswered() > added.unanswered() {
         tell(format!("with the earlier ones, {} are invalid or failed", words::count(counts.unanswered(), "row")));
@@ -127,6 +137,8 @@ struct Sitting<'a> {
     written: AtomicU64,
     /// Why the record could not be kept, which stops the workers.
     trouble: OnceLock<Error>,
+    /// The first instance that is invalid or failed, where no row will say why.
+    unanswered: OnceLock<(u64, Status)>,
 }
 
 impl Sitting<'_> {
@@ -152,26 +164,61 @@ impl Sitting<'_> {
 
     fn write_rows(&self, format: &Format<'_>, start: u64, mut summary: Option<&mut Summary>) -> Result<Tally> {
         let (mut counts, sweep) = (Tally::default(), self.run.sweep);
-        let keeps_rows = summary.is_some();
-        let sink = |(lines, rows): (Lines, Option<Rows>)| {
-            self.trouble.get().cloned().map_or(Ok(()), Err)?;
-            if let Some(file) = self.destination.file().filter(|_| counts.cpu() == 0 && lines.counts.cpu() > 0) {
-                file.amend(|record| record.add_devices(&[self.run.cpu_device()]));
+        match Grouping::new(sweep).filter(|_| summary.is_some() || !sweep.has_rows()) {
+            Some(grouping) if !sweep.has_rows() => {
+                let sink = |solved: Solved| {
+                    self.count(&mut counts, solved.counts)?;
+                    self.sum_up(solved, &grouping, summary.as_deref_mut())
+                };
+                self.run.stream_solved(start, &grouping, sink)?;
+                summary.iter().try_for_each(|summary| self.destination.write(summary.body()?))?;
             }
-            self.destination.append(&lines)?;
-            if let (Some(summary), Some(rows)) = (&mut summary, &rows) {
-                summary.add(rows, sweep);
+            grouping => {
+                let digest = |rows| (format.lines(&rows), grouping.as_ref().map(|grouping| grouping.reduce(rows)));
+                let sink = |(lines, solved): (Lines, Option<Solved>)| {
+                    self.count(&mut counts, lines.counts)?;
+                    if let (Some(summary), Some(solved), Some(grouping)) = (&mut summary, &solved, &grouping) {
+                        summary.add(solved, grouping);
+                    }
+                    self.destination.append(&lines)
+                };
+                self.run.stream(start, digest, sink)?;
             }
-            counts += lines.counts;
-            self.written.store(counts.rows, Relaxed);
-            Ok(())
-        };
-        self.run.stream(start, |rows| (format.lines(&rows), keeps_rows.then_some(rows)), sink)?;
+        }
         if let Some(file) = self.destination.file().filter(|_| self.is_shard) {
             let indices = self.run.indices();
             file.amend(|record| record.indices = indices);
         }
         Ok(counts)
+    }
+
+    /// Adds a window's counts to those of the sitting, unless it must stop.
+    fn count(&self, counts: &mut Tally, window: Tally) -> Result<()> {
+        self.trouble.get().cloned().map_or(Ok(()), Err)?;
+        if let Some(file) = self.destination.file().filter(|_| counts.cpu() == 0 && window.cpu() > 0) {
+            file.amend(|record| record.add_devices(&[self.run.cpu_device()]));
+        }
+        *counts += window;
+        self.written.store(counts.rows, Relaxed);
+        Ok(())
+    }
+
+    /// Adds a window of a run without rows to the file's sums, or to `summary` if there is no file.
+    fn sum_up(&self, solved: Solved, grouping: &Grouping<'_>, summary: Option<&mut Summary>) -> Result<()> {
+        if let Some(first) = &solved.unanswered {
+            self.unanswered.get_or_init(|| first.clone());
+        }
+        if let Some(summary) = summary {
+            summary.add(&solved, grouping);
+            return summary.check_size();
+        }
+        self.destination.file().into_iter().try_for_each(|file| {
+            file.sum_up(|sums, progress| {
+                sums.add(&solved, grouping);
+                progress.next = solved.next;
+                progress.counts += solved.counts;
+            })
+        })
     }
 
     fn watch(&self, gauge: &mut Gauge, deferral: &Deferral) {

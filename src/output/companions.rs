@@ -1,6 +1,7 @@
 //! The files that go with a result, and what the record keeps for making them without the sweep.
 
 use std::io::Write;
+use std::ops::Not;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,11 @@ pub(crate) struct Outline {
     pub searched: Option<usize>,
     /// The fields that group the summary, if there is one.
     pub summary: Option<Vec<usize>>,
+    /// Whether the result is the summary, and not the rows.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub without_rows: bool,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub without_quantiles: bool,
     pub indices: bool,
     /// The sweep file, if it is short.
     pub text: Option<String>,
@@ -52,7 +58,9 @@ impl Outline {
             labels: fields(&|field| space.fields[field].parameter().is_none()),
             derived: fields(&|field| space.axis_of_field(&space.fields[field]).is_none() && Some(field) != searched),
             searched,
-            summary: sweep.summary.clone(),
+            summary: sweep.summary.as_ref().map(|summary| summary.by.clone()),
+            without_rows: !sweep.has_rows(),
+            without_quantiles: sweep.summary.as_ref().is_some_and(|summary| !summary.quantiles),
             indices: sweep.sensitivity.indices,
             text: Some(sweep.text.clone()).filter(|text| text.len() <= MAX_TEXT),
         }
@@ -63,9 +71,8 @@ impl Outline {
     }
 
     pub fn companions(&self) -> impl Iterator<Item = Companion> + use<> {
-        [self.summary.as_ref().map(|_| Companion::Summary), self.indices.then_some(Companion::Indices)]
-            .into_iter()
-            .flatten()
+        let summary = self.summary.is_some() && !self.without_rows;
+        [summary.then_some(Companion::Summary), self.indices.then_some(Companion::Indices)].into_iter().flatten()
     }
 }
 

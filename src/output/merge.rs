@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use super::{Existing, Lines, Progress, Record, ResultFile, instance_of};
+use super::{Contents, Existing, Lines, Progress, Record, ResultFile, Summary, Tally, instance_of};
 use crate::error::{Error, Result};
 use crate::sweep::Shard;
 
@@ -17,8 +17,8 @@ const WRITE_BYTES: usize = 4 << 20;
 /// The most faults that a message lists.
 const MAX_LISTED: usize = 12;
 
-/// Checks that `paths` are all the shards of one sweep, finished, and joins them in `output`.
-pub(crate) fn merge(paths: &[PathBuf], output: &Path, existing: Existing) -> Result<Record> {
+/// Checks that `paths` are all the shards of one sweep, finished, and joins them in `output`, which it closes.
+pub(crate) fn merge(paths: &[PathBuf], output: &Path, existing: Existing) -> Result<ResultFile> {
     let records = paths.iter().map(|path| record_of(path)).collect::<Result<Vec<_>>>()?;
     let faults = faults(paths, &records);
     if !faults.is_empty() {
@@ -26,12 +26,6 @@ pub(crate) fn merge(paths: &[PathBuf], output: &Path, existing: Existing) -> Res
         let listed: Vec<String> = faults.into_iter().take(MAX_LISTED).chain(more).collect();
         let remedy = "give each shard of one run once; finish a shard by running it with --resume";
         return Err(Error::new(format!("cannot merge:\n  {}", listed.join("\n  ")), remedy));
-    }
-    let mut shards =
-        paths.iter().map(|path| Reader::open(path, READ_BYTES / paths.len())).collect::<Result<Vec<_>>>()?;
-    let header = shards[0].line.clone();
-    if let Some(odd) = shards.iter().find(|shard| shard.line != header) {
-        return Err(odd.damaged("its header differs from that of the first"));
     }
     let mut whole = Record {
         shard: Shard::WHOLE,
@@ -42,13 +36,55 @@ pub(crate) fn merge(paths: &[PathBuf], output: &Path, existing: Existing) -> Res
     };
     whole.seconds = records.iter().map(|record| record.seconds).sum();
     records.iter().for_each(|record| whole.add_devices(&record.devices));
-    let file = ResultFile::open(output, existing, whole, &header)?;
-    if file.record().complete {
-        return Ok(file.record());
+    let mut counts = Tally::default();
+    records.iter().for_each(|record| counts += record.progress.counts);
+    if whole.outline.without_rows {
+        let (joined, next) = (join_sums(paths, &records)?, whole.instances);
+        check_count(counts.rows, whole.instances)?;
+        let contents = Contents::Summary { empty: joined.emptied(), is_shard: false };
+        let file = ResultFile::open(output, existing, whole, contents)?;
+        file.sum_up(|sums, progress| (*sums, progress.next, progress.counts) = (joined, next, counts))?;
+        return file.close(true).map(|_| file);
     }
-    let joined = join(&mut shards, &file, records.iter().map(|record| record.progress.counts.gpu).sum());
+    let mut shards =
+        paths.iter().map(|path| Reader::open(path, READ_BYTES / paths.len())).collect::<Result<Vec<_>>>()?;
+    let header = shards[0].line.clone();
+    if let Some(odd) = shards.iter().find(|shard| shard.line != header) {
+        return Err(odd.damaged("its header differs from that of the first"));
+    }
+    let file = ResultFile::open(output, existing, whole, Contents::Rows { header: &header })?;
+    if file.record().complete {
+        return Ok(file);
+    }
+    let joined = join(&mut shards, &file, counts.gpu);
     let closed = file.close(joined.is_ok());
-    joined.and(closed)
+    joined.and(closed).map(|_| file)
+}
+
+/// The summary of shards without rows. They are read one at a time, in the order of their numbers.
+fn join_sums(paths: &[PathBuf], records: &[Record]) -> Result<Summary> {
+    let read = |(path, record): (&PathBuf, &Record)| {
+        let cause = || format!("{} is a whole summary, and has no sums to merge", path.display());
+        record.sums(path)?.ok_or_else(|| Error::new(cause(), "use it as it is"))
+    };
+    let mut shards: Vec<_> = paths.iter().zip(records).collect();
+    shards.sort_by_key(|(_, record)| record.shard.index);
+    let mut joined = read(shards[0])?;
+    for &shard in &shards[1..] {
+        let sums = read(shard)?;
+        if !sums.is_like(&joined) {
+            let cause = format!("the shards do not fit together at {}: it sums up other columns", shard.0.display());
+            return Err(Error::new(cause, "run it again with --force"));
+        }
+        joined.join(sums);
+        joined.check_size()?;
+    }
+    Ok(joined)
+}
+
+fn check_count(rows: u64, instances: u64) -> Result<()> {
+    let cause = || format!("the shards hold {rows} rows, not {instances}");
+    if rows == instances { Ok(()) } else { Err(Error::new(cause(), "run them again with --force")) }
 }
 
 fn record_of(path: &Path) -> Result<Record> {
@@ -115,9 +151,7 @@ fn join(shards: &mut [Reader<'_>], file: &ResultFile, gpu: u64) -> Result<()> {
         }
         heads.extend(shard.advance()?.map(|instance| Reverse((instance, index))));
     }
-    if due != instances {
-        return Err(Error::new(format!("the shards hold {due} rows, not {instances}"), "run them again with --force"));
-    }
+    check_count(due, instances)?;
     lines.counts.gpu = gpu.saturating_sub(start.counts.gpu);
     file.append(&lines)
 }

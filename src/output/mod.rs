@@ -8,23 +8,25 @@ mod merge;
 mod number;
 mod reader;
 mod record;
+mod resume;
 mod rows;
-mod series;
 mod summary;
 mod tally;
 mod text;
 
 pub(crate) use companions::{Companion, Outline, write_whole};
-pub(crate) use file::{Existing, ResultFile, earlier_record};
+pub(crate) use file::{Contents, Existing, ResultFile};
 pub(crate) use fingerprint::Fingerprint;
 pub(crate) use indices::{Block, Indices, Sums};
 pub(crate) use merge::merge;
 use number::push_number;
 pub(crate) use reader::Reader;
 pub(crate) use record::{FORMAT, Progress, Record, SUFFIX, beside};
+pub(crate) use resume::earlier_record;
 pub use rows::{Row, Status};
 pub(crate) use rows::{Rows, Solver};
-pub(crate) use summary::Summary;
+#[allow(unused_imports)]
+pub(crate) use summary::{Grouping, Part, Solved, Statistics, Summary};
 pub(crate) use tally::Tally;
 use text::push_text;
 pub(crate) use text::{Format, Lines, cells, instance_of};

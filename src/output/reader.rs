@@ -16,7 +16,11 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = File::open(path).map_err(|error| Error::file("read", path, &error))?;
+        Self::new(path, File::open(path).map_err(|error| Error::file("read", path, &error))?)
+    }
+
+    /// `file` is at its start.
+    pub(super) fn new(path: &Path, file: File) -> Result<Self> {
         let source = csv::ReaderBuilder::new().has_headers(false).buffer_capacity(1 << 18).from_reader(file);
         let mut reader = Self { path: path.to_owned(), source, header: StringRecord::new(), row: StringRecord::new() };
         reader.advance()?;

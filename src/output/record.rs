@@ -1,17 +1,21 @@
 //! The run record: a small JSON file beside a result, which says what the result is and how far it got.
 
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Fingerprint, Indices, Outline, Tally};
+use super::{Fingerprint, Indices, Outline, Summary, Tally};
 use crate::error::{Error, Result};
 use crate::sweep::Shard;
 
-/// Raised whenever a field changes its meaning, or instances are dealt to shards in another way.
+/// The format of a record of rows. A new number is taken whenever a field changes its meaning, or
+/// instances are dealt to shards in another way.
 pub(crate) const FORMAT: u32 = 1;
+/// The format of a record of a summary without rows, whose `progress` does not describe the file's lines.
+pub(super) const SUMMARY_FORMAT: u32 = 2;
 /// What is added to the name of a result to name its record.
 pub(crate) const SUFFIX: &str = ".run.json";
 
@@ -54,6 +58,14 @@ pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
+fn parse<T: DeserializeOwned>(path: &Path, text: &[u8]) -> Result<T> {
+    serde_json::from_slice(text).map_err(|why| damaged(path, why))
+}
+
+fn damaged(path: &Path, why: impl std::fmt::Display) -> Error {
+    Error::new(format!("the run record {} is damaged: {why}", path.display()), "start afresh with --force")
+}
+
 impl Record {
     /// The record of a result file, if it has one.
     pub fn read(result: &Path) -> Result<Option<Self>> {
@@ -67,29 +79,51 @@ impl Record {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             Err(error) => return Err(Error::file("read", &path, &error)),
         };
-        let remedy = "start afresh with --force";
-        let damaged = |why| Error::new(format!("the run record {} is damaged: {why}", path.display()), remedy);
-        let Version { format } = serde_json::from_slice(&text).map_err(damaged)?;
-        if format != FORMAT {
-            let cause = format!("{} has format {format}, and this program reads format {FORMAT}", path.display());
-            return Err(Error::new(cause, format!("use the version of ruinsweep that wrote it, or {remedy}")));
+        let Version { format } = parse(&path, &text)?;
+        if ![FORMAT, SUMMARY_FORMAT].contains(&format) {
+            let known = format!("this program reads formats {FORMAT} and {SUMMARY_FORMAT}");
+            let remedy = "use the version of ruinsweep that wrote it, or start afresh with --force";
+            return Err(Error::new(format!("{} has format {format}, and {known}", path.display()), remedy));
         }
-        let record: Self = serde_json::from_slice(&text).map_err(damaged)?;
-        let impossible = |why| damaged(serde::de::Error::custom(why));
-        record.shard.to_string().parse::<Shard>().map_err(impossible)?;
+        let record: Self = parse(&path, &text)?;
+        record.shard.to_string().parse::<Shard>().map_err(|why| damaged(&path, why))?;
         Ok(Some(record))
+    }
+
+    /// The summary so far of a run without rows, if this record of `result` holds it. It may be large,
+    /// so it is read only when it is needed.
+    pub(super) fn sums(&self, result: &Path) -> Result<Option<Summary>> {
+        #[derive(Deserialize)]
+        struct Stored {
+            sums: Option<Summary>,
+        }
+        let path = beside(result, SUFFIX);
+        let Stored { sums } = parse(&path, &std::fs::read(&path).map_err(|error| Error::file("read", &path, &error))?)?;
+        let unsound = || damaged(&path, "its sums are not those of its rows");
+        sums.map(|sums| sums.restored(self.progress.counts.rows).ok_or_else(unsound)).transpose()
     }
 
     /// Replaces the record in one step, so that any interruption leaves the old one or the new one.
     /// Unless it is `synced`, a power cut may leave an empty one.
-    pub(super) fn write(&self, result: &Path, synced: bool) -> std::io::Result<()> {
+    pub(super) fn write(&self, result: &Path, sums: Option<&Summary>, synced: bool) -> std::io::Result<()> {
+        #[derive(Serialize)]
+        struct Stored<'a> {
+            #[serde(flatten)]
+            record: &'a Record,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            sums: Option<&'a Summary>,
+        }
         let path = beside(result, SUFFIX);
         let draft = beside(&path, ".new");
-        let written = File::create(&draft).and_then(|mut file| {
-            file.write_all(&[serde_json::to_vec_pretty(self)?, b"\n".to_vec()].concat())?;
+        let written = File::create(&draft).and_then(|file| {
+            let mut out = BufWriter::with_capacity(1 << 16, file);
+            serde_json::to_writer_pretty(&mut out, &Stored { record: self, sums })?;
+            out.write_all(b"\n")?;
+            let file = out.into_inner()?;
             if synced {
                 file.sync_data()?;
             }
+            drop(file);
             std::fs::rename(&draft, &path)
         });
         written.inspect_err(|_| std::fs::remove_file(&draft).unwrap_or_default())

@@ -22,6 +22,13 @@ use crate::output::{Companion, Record};
 
 pub(crate) fn report(result: &Path) -> Result<String> {
     let record = Record::read(result)?;
+    if let Some(record) = record.as_ref().filter(|record| record.outline.without_rows) {
+        let mut page = Page::new(result);
+        page.counts_without_rows(record);
+        page.excerpt("Summary", result, u64::MAX)?;
+        page.record(Some(record));
+        return Ok(page.finish());
+    }
     let profile = Profile::read(result, record.as_ref())?;
     let (views, mut page) = (bins::views(&profile)?, Page::new(result));
     page.overview(&profile, record.as_ref());

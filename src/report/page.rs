@@ -71,6 +71,10 @@ fn cell(text: &str) -> String {
     }
 }
 
+fn tile(kind: &str, name: &str, count: &str) -> String {
+    format!("<div class=\"{kind}\"><b>{count}</b>{}</div>", cell(name))
+}
+
 pub(super) struct Page {
     html: String,
     /// The figures that did not fit.
@@ -106,8 +110,6 @@ impl Page {
 
     /// The counts by status, and whatever limits what the page can show.
     pub fn overview(&mut self, profile: &Profile, record: Option<&Record>) {
-        let tile =
-            |kind: &str, name: &str, count: &str| format!("<div class=\"{kind}\"><b>{count}</b>{}</div>", cell(name));
         let mut statuses: Vec<_> = profile.statuses.iter().collect();
         statuses.sort_by_key(|(status, _)| *status != "ok");
         let statuses = statuses
@@ -135,6 +137,22 @@ impl Page {
         if profile.outline.measures + profile.optimum().iter().len() > MAX_OUTPUTS {
             self.note(&format!("Only the first {MAX_OUTPUTS} columns of results are plotted."));
         }
+    }
+
+    /// The counts by status of a run that wrote only its summary.
+    pub fn counts_without_rows(&mut self, record: &Record) {
+        let counts = record.progress.counts;
+        let others = counts.exceptions().into_iter().filter(|(_, count)| *count > 0);
+        let others: String = others.map(|(status, count)| tile("other", status, &count.to_string())).collect();
+        self.html +=
+            &format!("<div class=\"counts\">{}{others}</div>\n", tile("all", "rows", &counts.rows.to_string()));
+        self.note(&match record.complete {
+            true => format!(
+                "This is a summary of {} of the sweep's {} rows, which were not kept.",
+                counts.rows, record.instances
+            ),
+            false => "The run is unfinished, and writes its summary only at the end.".into(),
+        });
     }
 
     pub fn figures(&mut self, title: &str, figures: Vec<Figure>) {

@@ -33,7 +33,7 @@ pub(crate) use survey::Survey;
 
 use crate::backend::Backend as _;
 use crate::error::{Error, Result};
-use crate::output::{FORMAT, Fingerprint, Format, Outline, Progress, Record, Row, Rows, Status};
+use crate::output::{FORMAT, Fingerprint, Format, Grouping, Outline, Progress, Record, Row, Rows, Status, Summary};
 use crate::sweep::{Over, Points, Shard, Sweep};
 use crate::sync::lock;
 
@@ -71,6 +71,15 @@ impl<'a> Run<'a> {
 
     /// Solves the sweep, and writes the CSV that `ruinsweep run` would.
     pub fn write_csv(&self, mut out: impl std::io::Write + Send) -> std::io::Result<()> {
+        let alone = (!self.sweep.has_rows()).then(|| Summary::of_sweep(self.sweep).zip(Grouping::new(self.sweep)));
+        if let Some((mut summary, grouping)) = alone.flatten() {
+            let summed = self.stream_solved(0, &grouping, |solved| {
+                summary.add(&solved, &grouping);
+                summary.check_size()
+            });
+            let body = summed.and_then(|()| summary.body()).map_err(std::io::Error::other)?;
+            return out.write_all(&[summary.header(), body].concat()).and_then(|()| out.flush());
+        }
         let format = Format::new(self.sweep, self.tolerance);
         out.write_all(format.header())?;
         self.stream(0, |rows| format.lines(&rows), |lines| lines.write_to(&mut out))?;

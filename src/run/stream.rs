@@ -9,7 +9,7 @@ use std::sync::{Mutex, MutexGuard};
 use rayon::ScopeFifo;
 
 use super::Run;
-use crate::output::Rows;
+use crate::output::{Grouping, Rows, Solved};
 use crate::sync::lock;
 
 /// The points that may be in flight beyond a window for each thread.
@@ -51,6 +51,16 @@ impl Run<'_> {
         let stream = Stream { run: self, digest: &digest, queue: Mutex::new(queue) };
         self.pool.scope_fifo(|scope| stream.start_windows(scope, &mut stream.lock()));
         stream.lock().failure.take().map_or(Ok(()), Err)
+    }
+
+    /// As [`stream`](Self::stream), for a run that writes only its summary.
+    pub(crate) fn stream_solved<E: Send>(
+        &self,
+        start: u64,
+        grouping: &Grouping<'_>,
+        sink: impl FnMut(Solved) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        self.stream(start, |rows| grouping.reduce(rows), sink)
     }
 
     /// The rows of a window, and how many windows may be in flight.

@@ -31,6 +31,15 @@ pub(crate) struct Slope {
     pub is_elasticity: bool,
 }
 
+/// What `[summary]` asks for.
+pub(crate) struct SummaryRequest {
+    /// The fields that group the rows.
+    pub by: Vec<usize>,
+    /// Whether the rows are written too.
+    pub rows: bool,
+    pub quantiles: bool,
+}
+
 /// The place in `known` of each name in a list, or of a single name.
 fn places(item: Option<Item<'_>>, known: &[&str], what: &str) -> Read<Vec<usize>> {
     let names = match item {
@@ -94,11 +103,10 @@ fn check_indices(item: &Item<'_>, space: &Space, measures: usize, sampling: Opti
 }
 
 impl Sweep {
-    /// The fields by which `[summary]` groups the rows.
-    pub(super) fn read_summary(&self, table: &Node) -> Read<Vec<usize>> {
+    pub(super) fn read_summary(&self, table: &Node) -> Read<SummaryRequest> {
         let scope = Scope::new(Vec::new(), Path::new(""));
         let item = Item::new(table, "[summary]", &scope);
-        item.only(&["by"])?;
+        item.only(&["by", "rows", "quantiles"])?;
         let names: Vec<&str> = self.space.fields.iter().map(|field| self.space.field_name(field)).collect();
         let by = places(item.get("by"), &names, "parameter or label")?;
         if by.len() > MAX_KEYS {
@@ -117,7 +125,8 @@ impl Sweep {
                 format!("the summary would have more than {MAX_SERIES} rows: one per measure for {groups} groups");
             return Err(item.fault(cause, "group by fewer or coarser parameters"));
         }
-        Ok(by)
+        let flag = |key| item.optional(key, Item::flag).map(|flag| flag.unwrap_or(true));
+        Ok(SummaryRequest { by, rows: flag("rows")?, quantiles: flag("quantiles")? })
     }
 }
 

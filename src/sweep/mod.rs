@@ -15,7 +15,7 @@ mod values;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-pub(crate) use analysis::{MAX_SERIES, Sensitivity};
+pub(crate) use analysis::{MAX_SERIES, Sensitivity, SummaryRequest};
 pub(crate) use choices::Variant;
 pub(crate) use draws::Draws;
 pub(crate) use goal::{Goal, Over, asks_for_whole};
@@ -42,8 +42,7 @@ pub struct Sweep {
     pub(crate) goal: Option<Goal>,
     pub(crate) sampling: Option<Sampling>,
     pub(crate) sensitivity: Sensitivity,
-    /// The fields that group the summary, if there is one.
-    pub(crate) summary: Option<Vec<usize>>,
+    pub(crate) summary: Option<SummaryRequest>,
     pub(crate) text: String,
     /// The file's tree, with the overrides in it.
     pub(crate) tree: Node,
@@ -172,6 +171,11 @@ impl Sweep {
             return Err(parameters::too_many(place, self.instances() as f64));
         }
         Ok(())
+    }
+
+    /// Whether the result is the rows, and not the summary alone.
+    pub(crate) fn has_rows(&self) -> bool {
+        self.summary.as_ref().is_none_or(|summary| summary.rows)
     }
 
     pub(crate) fn over(&self) -> Option<Over> {

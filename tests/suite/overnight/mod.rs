@@ -6,6 +6,7 @@ mod shards;
 #[cfg(unix)]
 mod slurm;
 mod stored;
+mod without_rows;
 
 use crate::support::Folder;
 use crate::sweep::dividends;

@@ -14,14 +14,14 @@ fn length(folder: &Folder) -> usize {
 }
 
 /// Starts a run, and returns once it has taken over the file.
-fn start(folder: &Folder) -> Child {
+pub(super) fn start(folder: &Folder) -> Child {
     let mut child = folder.command(&run(&RESUME)).args(["--threads", "1"]).stderr(Stdio::piped()).spawn().unwrap();
     BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
     child
 }
 
 /// Returns the exit status.
-fn signal(mut child: Child, name: &str) -> Option<i32> {
+pub(super) fn signal(mut child: Child, name: &str) -> Option<i32> {
     assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]).status().unwrap().success());
     child.wait().unwrap().code()
 }

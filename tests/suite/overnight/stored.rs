@@ -2,12 +2,18 @@
 
 use crate::support::{Folder, Table, assert_close, repository};
 
-#[test]
-fn results_shards_and_unfinished_runs_of_format_1_open_whole() {
+/// A copy of the files of one format.
+fn stored(format: &str) -> Folder {
     let folder = Folder::new();
-    for entry in std::fs::read_dir(repository("tests/stored/format-1")).unwrap().map(Result::unwrap) {
+    for entry in std::fs::read_dir(repository("tests/stored").join(format)).unwrap().map(Result::unwrap) {
         folder.write(entry.file_name().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
     }
+    folder
+}
+
+#[test]
+fn results_shards_and_unfinished_runs_of_format_1_open_whole() {
+    let folder = stored("format-1");
     let whole = folder.read("whole.csv");
     folder.ruinsweep(&super::run(&["-o", "whole.csv", "--resume"])).success();
     folder.ruinsweep(&["report", "whole.csv", "-o", "whole.html"]).success();
@@ -18,4 +24,22 @@ fn results_shards_and_unfinished_runs_of_format_1_open_whole() {
     let (resumed, whole) = (Table::parse(&folder.read("unfinished.csv"), "").all_ok(), Table::parse(&whole, ""));
     assert_eq!(resumed.column("instance"), whole.column("instance"));
     resumed.column("psi").into_iter().zip(whole.column("psi")).for_each(|(new, old)| assert_close(new, old, 1e-8));
+}
+
+#[test]
+fn summaries_without_rows_of_format_2_open_whole() {
+    let folder = stored("format-2");
+    let whole = folder.read("whole.csv");
+    assert!(folder.ruinsweep(&super::run(&["-o", "whole.csv", "--resume"])).success().stderr.contains("nothing to do"));
+    folder.ruinsweep(&["report", "whole.csv", "-o", "whole.html"]).success();
+    folder.ruinsweep(&["merge", "shard1.csv", "shard0.csv", "-o", "merged.csv"]).success();
+    assert!(folder.read("whole.csv") == whole && folder.read("merged.csv") == whole);
+
+    let ended = folder.ruinsweep(&super::run(&["-o", "unfinished.csv", "--resume"])).success();
+    assert!(ended.stderr.contains("resuming after"), "{ended:?}");
+    let (resumed, whole) = (Table::parse(&folder.read("unfinished.csv"), ""), Table::parse(&whole, ""));
+    for name in ["u", "count", "mean", "sd", "min", "median", "max", "argmin", "argmax"] {
+        assert_eq!(resumed.column(name).len(), 3);
+        resumed.column(name).into_iter().zip(whole.column(name)).for_each(|(new, old)| assert_close(new, old, 1e-8));
+    }
 }

@@ -1,8 +1,12 @@
-//! The statistics of one measure in one group, in bounded memory.
+//! The quantiles of one measure in one group, in bounded memory.
 //!
 //! Values are kept until they fill a level. Then every other one, in order, goes up a level, where
 //! it counts double (Munro and Paterson 1980). Each such step moves any rank by at most the weight
 //! of one value, so the error has a sure bound. Nothing depends on how the rows arrive in windows.
+
+use std::fmt::Write;
+
+use serde::{Deserialize, Serialize};
 
 /// A number as an integer of the same order, which sorts several times faster.
 fn key(value: f64) -> i64 {
@@ -17,102 +21,50 @@ fn flip(bits: i64) -> i64 {
     bits ^ ((bits >> 63) & i64::MAX)
 }
 
-/// The count, the mean and the root mean square about it.
-#[derive(Clone, Copy, Default)]
-struct Moments {
-    count: f64,
-    mean: f64,
-    deviation: f64,
-}
-
-impl Moments {
-    /// Of values in order. The deviations are scaled, since the square of 1e-200 is no number.
-    fn of(keys: &[i64]) -> Self {
-        let (count, values) = (keys.len() as f64, || keys.iter().copied().map(value));
-        let (low, high) = (value(keys[0]), value(keys[keys.len() - 1]));
-        if !(high - low).is_finite() {
-            return Self { count, mean: low + high, deviation: f64::NAN };
-        }
-        let (middle, scale) = (value(keys[keys.len() / 2]), (high - low).max(f64::MIN_POSITIVE));
-        let inverse = 1.0 / scale;
-        let offsets = values().map(|value| (value - middle) * inverse);
-        let (sum, squares) =
-            offsets.fold((0.0, 0.0), |(sum, squares), offset| (sum + offset, squares + offset * offset));
-        let shift = sum / count;
-        Self {
-            count,
-            mean: middle + shift * scale,
-            deviation: (squares / count - shift * shift).max(0.0).sqrt() * scale,
-        }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        if self.count == 0.0 {
-            return other;
-        }
-        let count = self.count + other.count;
-        let (ours, theirs, gap) = (self.count / count, other.count / count, other.mean - self.mean);
-        let within = (self.deviation * ours.sqrt()).hypot(other.deviation * theirs.sqrt());
-        match gap.is_finite() {
-            true => {
-                Self { count, mean: self.mean + gap * theirs, deviation: within.hypot(gap * (ours * theirs).sqrt()) }
-            }
-            false => Self { count, mean: self.mean + other.mean, deviation: f64::NAN },
-        }
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct Series {
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub(super) struct Quantiles {
     /// The values that count once, in any order.
     fresh: Vec<i64>,
     /// Those that count 2, 4, … times, each in order.
     levels: Vec<Vec<i64>>,
-    /// Of the values that have left `fresh`.
-    moments: Moments,
     /// The most by which a rank may be off.
     slack: u64,
     /// For each level, whether its next halving keeps the odd places: taking turns cancels most errors.
     turns: u64,
-    missing: u64,
-    /// The least and the greatest value, each with its first instance.
-    extremes: [(f64, u64); 2],
 }
 
-impl Series {
-    /// The columns of [`finish`](Self::finish).
-    pub const HEADER: &str = "count,mean,sd,min,q05,median,q95,max,argmin,argmax,missing,quantile_error";
-
-    pub fn new() -> Self {
-        let (fresh, levels, moments) = Default::default();
-        Self { fresh, levels, moments, slack: 0, turns: 0, missing: 0, extremes: [(f64::NAN, 0); 2] }
-    }
-
-    /// NaN is a row without a value. A level holds fewer than `room` values.
+impl Quantiles {
+    /// A level holds fewer than `room` values.
     #[inline(always)]
-    pub fn add(&mut self, value: f64, instance: u64, room: usize) {
-        let [least, most] = &mut self.extremes;
-        if !(least.0..=most.0).contains(&value) {
-            if value.is_nan() {
-                self.missing += 1;
-                return;
-            }
-            if value < least.0 || least.0.is_nan() {
-                *least = (value, instance);
-            }
-            if value > most.0 || most.0.is_nan() {
-                *most = (value, instance);
-            }
-        }
+    pub fn add(&mut self, value: f64, room: usize) {
         self.fresh.push(key(value + 0.0));
         if self.fresh.len() >= room {
             self.compact(room);
         }
     }
 
-    /// The numbers that it has memory for.
+    pub fn join(&mut self, other: Self, room: usize) {
+        self.fresh.extend(other.fresh);
+        self.levels.resize(self.levels.len().max(other.levels.len()), Vec::new());
+        self.levels.iter_mut().zip(other.levels).for_each(|(ours, theirs)| *ours = merged(ours, &theirs));
+        self.slack += other.slack;
+        self.compact(room);
+    }
+
+    /// The numbers that it has memory for. It is told from lengths, which storing it does not change.
     pub fn size(&self) -> usize {
-        self.fresh.capacity() + self.levels.iter().map(Vec::capacity).sum::<usize>()
+        self.fresh.len().next_power_of_two() + self.levels.iter().map(Vec::len).sum::<usize>()
+    }
+
+    /// Whether its values count `count` times in all.
+    pub fn stands_for(&self, count: u64) -> bool {
+        let weights = self.all_levels().enumerate().map(|(level, keys)| (keys.len() as u128) << level);
+        weights.sum::<u128>() == u128::from(count)
+    }
+
+    fn all_levels(&self) -> impl Iterator<Item = &Vec<i64>> {
+        [&self.fresh].into_iter().chain(&self.levels)
     }
 
     /// Brings every level below `room`.
@@ -122,7 +74,6 @@ impl Series {
         if self.fresh.len() >= room {
             let mut full = std::mem::take(&mut self.fresh);
             sort(&mut full);
-            self.moments = self.moments.plus(Moments::of(&full[..full.len() & !1]));
             (rising, self.fresh) = self.halve(full, 0);
         }
         for level in 0.. {
@@ -147,19 +98,11 @@ impl Series {
         (pairs.iter().map(|pair| pair[(self.turns >> level & 1) as usize]).collect(), rest.to_vec())
     }
 
-    pub fn finish(mut self) -> [f64; 12] {
-        sort(&mut self.fresh);
-        let all = if self.fresh.is_empty() { self.moments } else { self.moments.plus(Moments::of(&self.fresh)) };
-        let mut row = [f64::NAN; 12];
-        (row[0], row[10]) = (all.count, self.missing as f64);
-        if all.count > 0.0 {
-            let [q05, median, q95] = [0.05, 0.5, 0.95].map(|level| self.quantile(level * (all.count - 1.0)));
-            let ([(least, first), (most, last)], sd) =
-                (self.extremes, all.deviation * (all.count / (all.count - 1.0)).sqrt());
-            row[1..10].copy_from_slice(&[all.mean, sd, least, q05, median, q95, most, first as f64, last as f64]);
-            row[11] = self.slack as f64 / all.count;
-        }
-        row
+    /// The quantiles of its `count` values at these probabilities, and a bound on their error in probability.
+    pub fn at<const N: usize>(&self, probabilities: [f64; N], count: u64) -> ([f64; N], f64) {
+        let mut sorted = self.clone();
+        sort(&mut sorted.fresh);
+        (probabilities.map(|share| sorted.quantile(share * (count - 1) as f64)), self.slack as f64 / count as f64)
     }
 
     /// The value at a rank from 0, interpolated as R and NumPy do by default.
@@ -177,15 +120,48 @@ impl Series {
         if self.levels.is_empty() {
             return value(self.fresh[rank as usize]);
         }
-        let (mut low, mut high) = (key(self.extremes[0].0), key(self.extremes[1].0 + 0.0));
+        let (mut low, mut high) = (key(f64::NEG_INFINITY), key(f64::INFINITY));
         while low < high {
             let middle = (i128::from(low) + i128::from(high)).div_euclid(2) as i64;
-            let levels = [&self.fresh].into_iter().chain(&self.levels).enumerate();
+            let levels = self.all_levels().enumerate();
             let count: u64 =
                 levels.map(|(level, keys)| (keys.partition_point(|&key| key <= middle) as u64) << level).sum();
             (low, high) = if count > rank { (low, middle) } else { (middle + 1, high) };
         }
         value(low)
+    }
+}
+
+/// The slack, the turns, and then each level as its values' bits in hexadecimal.
+impl From<Quantiles> for String {
+    fn from(quantiles: Quantiles) -> Self {
+        let mut text = format!("{} {}", quantiles.slack, quantiles.turns);
+        for keys in quantiles.all_levels() {
+            text.push(' ');
+            keys.iter().for_each(|&key| write!(text, "{:016x}", value(key).to_bits()).unwrap_or_default());
+        }
+        text
+    }
+}
+
+impl TryFrom<String> for Quantiles {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        /// Weights of 2⁴⁸ are far past the most instances.
+        const MAX_LEVELS: usize = 48;
+        let level = |word: &str| -> Option<Vec<i64>> {
+            let bits = |at: usize| u64::from_str_radix(word.get(at..at + 16)?, 16).ok();
+            (0..word.len()).step_by(16).map(|at| Some(key(f64::from_bits(bits(at)?)))).collect()
+        };
+        let read = || {
+            let mut words = text.split(' ');
+            let (slack, turns) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
+            Some(Self { slack, turns, fresh: level(words.next()?)?, levels: words.map(level).collect::<Option<_>>()? })
+        };
+        let is_possible =
+            |read: &Self| read.levels.len() <= MAX_LEVELS && read.levels.iter().all(|keys| keys.is_sorted());
+        read().filter(is_possible).ok_or("these are no quantiles")
     }
 }
 
@@ -232,29 +208,30 @@ fn merged(a: &[i64], b: &[i64]) -> Vec<i64> {
 mod tests {
     use super::*;
 
-    fn statistics(values: &[f64], room: usize) -> [f64; 12] {
-        let mut series = Series::new();
-        values.iter().zip(0..).for_each(|(&value, instance)| series.add(value, instance, room));
-        series.finish()
+    fn of(values: &[f64], room: usize) -> Quantiles {
+        let mut quantiles = Quantiles::default();
+        values.iter().for_each(|&value| quantiles.add(value, room));
+        quantiles
     }
 
     #[test]
-    fn quantiles_stay_within_their_stated_ranks() {
+    fn quantiles_stay_within_their_stated_ranks_whole_or_stored_in_parts() {
         let mut random = fastrand::Rng::with_seed(8);
         for (room, shuffled) in [(64, true), (64, false), (1024, true), (1 << 17, true)] {
             let mut values: Vec<f64> = (0..100_001).map(|rank| f64::from(rank - 30_000)).collect();
             if shuffled {
                 random.shuffle(&mut values);
             }
-            let row = statistics(&values, room);
-            assert!(row[11] <= 12.0 / room as f64 && (row[11] == 0.0) == (room > values.len()));
-            for (found, exact) in row[4..7].iter().zip([-25_000.0, 20_000.0, 65_000.0]) {
-                assert!((found - exact).abs() <= row[11] * row[0], "{found} for {exact}");
+            let mut joined = Quantiles::default();
+            values.chunks(7001).for_each(|part| joined.join(String::from(of(part, room)).try_into().unwrap(), room));
+            for quantiles in [of(&values, room), joined] {
+                let (found, error) = quantiles.at([0.05, 0.5, 0.95], 100_001);
+                assert!(quantiles.stands_for(100_001));
+                assert!(error <= 12.0 / room as f64 && (error == 0.0) == (room > values.len()));
+                for (found, exact) in found.iter().zip([-25_000.0, 20_000.0, 65_000.0]) {
+                    assert!((found - exact).abs() <= error * 100_001.0, "{found} for {exact}");
+                }
             }
-            assert!(
-                (row[1] / 20_000.0 - 1.0).abs() < 1e-12
-                    && (row[2].powi(2) / (100_001.0 * 100_002.0 / 12.0) - 1.0).abs() < 1e-12
-            );
         }
     }
 
@@ -271,11 +248,7 @@ mod tests {
     }
 
     #[test]
-    fn tiny_infinite_and_missing_values() {
-        let row = statistics(&[3e-200, f64::NAN, 1e-200, 2e-200], 2);
-        assert!((row[2] / 1e-200 - 1.0).abs() < 1e-15);
-        assert_eq!((row[0], row[8], row[9], row[10]), (3.0, 2.0, 0.0, 1.0));
-        let row = statistics(&[1.0, f64::INFINITY, 2.0], 64);
-        assert!(row[1] == f64::INFINITY && row[2].is_nan() && row[5] == 2.0 && row[6] == f64::INFINITY);
+    fn an_infinite_value_spoils_only_the_quantiles_next_to_it() {
+        assert_eq!(of(&[1.0, f64::INFINITY, 2.0], 64).at([0.5, 0.95], 3).0, [2.0, f64::INFINITY]);
     }
 }
