@@ -5,6 +5,7 @@ pub(crate) mod discrete;
 pub(crate) mod fluid;
 pub(crate) mod general;
 pub(crate) mod horizon;
+pub(crate) mod lundberg;
 pub(crate) mod policy;
 pub(crate) mod portfolio;
 pub(crate) mod transform;

@@ -2,6 +2,7 @@
 
 use super::Time;
 use crate::batch::{Batch, Domain, Outcome};
+use crate::numerics::gth::{Entry, censor};
 use crate::program::column::{Column, Grid};
 use crate::syntax::Number;
 
@@ -90,25 +91,17 @@ pub(super) fn classes_of(batch: &Batch<'_>, moves: &Grid) -> Outcome<Vec<Vec<usi
     Ok(closed_classes(&batch.pattern(&between)?, order))
 }
 
-/// Censors all phases but the first of each class, without a subtraction (Grassmann, Taksar and Heyman 1985).
+/// Censors all phases but the first of each class, and then builds each class back up.
 pub(super) fn limit(moves: &Grid, initial: &Grid, classes: &[Vec<usize>]) -> Grid {
     let order = moves.rows();
     let mut work =
         Grid::from_fn(order + 1, order, |i, j| if i < order { &moves[(i, j)] } else { &initial[(0, j)] }.clone());
     let mut alive: Vec<usize> = (0..order).collect();
-    let used = |entry: &Column| entry.any(|value| value != 0.0);
     for k in (0..order).rev().filter(|&k| classes.iter().all(|class| class[0] != k)) {
         alive.retain(|&other| other != k);
-        let targets: Vec<usize> = alive.iter().copied().filter(|&j| used(&work[(k, j)])).collect();
+        let targets: Vec<usize> = alive.iter().copied().filter(|&j| work[(k, j)].is_used()).collect();
         let leaving = targets.iter().map(|&j| &work[(k, j)]).sum::<Column>().max(&f64::MIN_POSITIVE.into());
-        for &i in alive.iter().chain(&[order]) {
-            if used(&work[(i, k)]) {
-                work[(i, k)] = &work[(i, k)] / &leaving;
-                for &j in targets.iter().filter(|&&j| j != i) {
-                    work.add_at(i, j, &(&work[(i, k)] * &work[(k, j)]));
-                }
-            }
-        }
+        censor(&mut work, k, &leaving, alive.iter().copied().chain([order]), &targets);
     }
     let mut shares = Grid::zeros(1, order);
     for class in classes {

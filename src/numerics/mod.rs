@@ -1,8 +1,12 @@
 //! Numerical methods that know nothing of risk models.
 
 pub(crate) mod estimate;
+pub(crate) mod extrapolation;
+pub(crate) mod gth;
 pub(crate) mod inversion;
 pub(crate) mod quadrature;
+pub(crate) mod root;
 pub(crate) mod series;
 pub(crate) mod special;
 pub(crate) mod total;
+pub(crate) mod uniformisation;

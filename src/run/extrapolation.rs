@@ -4,6 +4,8 @@
 //! Central, forward and backward quotients are extrapolated side by side. Where one side makes no
 //! model, the other serves; where the two sides disagree, the measure has a kink.
 
+use crate::numerics::extrapolation::Table;
+
 /// The orders of extrapolation.
 const DEPTH: usize = 7;
 /// A kink that is still in sight after this many halvings lies at the point itself.
@@ -45,33 +47,32 @@ impl Guess {
     }
 }
 
-/// The last row of Neville's table: each order's value and noise.
+/// One kind of difference quotient at halving steps.
 #[derive(Default)]
-struct Table {
-    row: [(f64, f64); DEPTH],
-    len: usize,
+struct Quotients {
+    table: Table,
+    halvings: i32,
 }
 
-impl Table {
+impl Quotients {
     /// Takes the quotient at half the last step, whose error is a series in step^`power`.
-    fn push(&mut self, quotient: (f64, f64), power: i32) -> Option<Guess> {
-        if !quotient.0.is_finite() {
-            self.len = 0;
+    fn push(&mut self, (quotient, error): (f64, f64), power: i32) -> Option<Guess> {
+        if !quotient.is_finite() {
+            *self = Self::default();
             return None;
         }
-        let old = self.row;
-        self.row[0] = quotient;
-        self.len = (self.len + 1).min(DEPTH);
-        let extend = |order: usize| {
-            let ((fine, fine_noise), (coarse, coarse_noise)) = (self.row[order - 1], old[order - 1]);
-            let weight = 1.0 / (2.0_f64.powi(power * order as i32) - 1.0);
-            let (value, noise) = (fine + weight * (fine - coarse), fine_noise + weight * (fine_noise + coarse_noise));
-            self.row[order] = (value, noise);
-            Guess { value, truncation: (value - coarse).abs(), noise }
-        };
-        let best = (1..self.len).map(extend).reduce(Guess::better).filter(|_| self.len >= 3)?;
+        let coarse = self.table;
+        self.table.push(0.5_f64.powi(power * self.halvings), quotient, error);
+        self.halvings += 1;
+        let limits = self.table.limits();
+        let guesses = limits[1..].iter().zip(coarse.limits()).take(DEPTH - 1).map(|(fine, coarse)| Guess {
+            value: fine.value,
+            truncation: (fine.value - coarse.value).abs(),
+            noise: fine.noise,
+        });
+        let best = guesses.reduce(Guess::better).filter(|_| limits.len() >= 3)?;
         // A measure that keeps every bit at three steps does not depend on the parameter.
-        let is_flat = self.row[..3].iter().all(|entry| entry.0 == 0.0);
+        let is_flat = limits[..3].iter().all(|limit| limit.value == 0.0);
         Some(if is_flat { Guess { value: 0.0, truncation: 0.0, noise: 0.0 } } else { best })
     }
 }
@@ -80,7 +81,7 @@ pub(super) struct Derivative {
     /// The measure at the point, and its absolute error.
     centre: (f64, f64),
     /// Central, forward and backward.
-    tables: [Table; 3],
+    tables: [Quotients; 3],
     best: Option<Guess>,
     halvings: usize,
     settled: bool,

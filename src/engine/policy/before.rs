@@ -14,6 +14,7 @@ use crate::engine::transform::{Crossing, Exposure, Points, Ruin};
 use crate::kernel::fluid::Exponential;
 use crate::law::Phases;
 use crate::numerics::estimate::{Estimate, Transform};
+use crate::numerics::uniformisation::Chain;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 use crate::syntax::Formula;
@@ -23,10 +24,6 @@ const TERMS: usize = 26;
 
 type Row = RowDVector<f64>;
 
-fn identity(like: &DMatrix<f64>) -> DMatrix<f64> {
-    DMatrix::identity(like.nrows(), like.ncols())
-}
-
 /// Where falls begin, in one system.
 struct Origin {
     initial: Row,
@@ -35,27 +32,16 @@ struct Origin {
     start: DMatrix<f64>,
     ends: DMatrix<f64>,
     at_once: bool,
-    /// The steps per unit of level, and one step of D and of K, uniformised.
+    /// The steps per unit of level, and D and K uniformised at that rate.
     rate: f64,
-    jumps: [DMatrix<f64>; 2],
+    chains: [Chain; 2],
     /// J over a share f of a step is Σ P(Poisson(2f) > n) × term n.
     terms: Vec<DMatrix<f64>>,
-    /// e^(Dx), e^(Kx) and J(x) over 1, 2, 4, … steps, as far as needed so far.
-    doubled: RefCell<Vec<[DMatrix<f64>; 3]>>,
+    /// J(x) over 1, 2, 4, … steps, as far as needed so far.
+    doubled: RefCell<Vec<DMatrix<f64>>>,
 }
 
 impl Origin {
-    /// `rows · e^(Mx)` for the uniformised `jumps` of M, with x a `share` of a step.
-    fn within_step(rows: DMatrix<f64>, jumps: &DMatrix<f64>, share: f64) -> DMatrix<f64> {
-        let (mut total, mut next) = (rows.clone(), rows.clone());
-        for n in (1..TERMS - 6).rev() {
-            next.copy_from(&rows);
-            next.gemm(share / n as f64, &total, jumps, 1.0);
-            std::mem::swap(&mut total, &mut next);
-        }
-        total * (-share).exp()
-    }
-
     fn joined_within_step(&self, share: f64) -> DMatrix<f64> {
         let mut masses = [(-2.0 * share).exp(); TERMS + 1];
         (1..=TERMS).for_each(|n| masses[n] = masses[n - 1] * 2.0 * share / n as f64);
@@ -67,41 +53,32 @@ impl Origin {
         total
     }
 
-    /// The doublings that make up the whole steps in x, and the share of a step that is left.
-    fn split(&self, x: f64) -> (Vec<usize>, f64) {
-        let steps = (self.rate * x).min(1e300);
-        let wholes = std::iter::successors(Some(steps.floor()), |whole| Some((0.5 * whole).floor()));
-        let odd = wholes.take_while(|&whole| whole > 0.0).enumerate().filter(|(_, whole)| whole % 2.0 == 1.0);
-        let bits: Vec<usize> = odd.map(|(bit, _)| bit).collect();
-        let doubled = &mut *self.doubled.borrow_mut();
-        while bits.last().is_some_and(|&last| doubled.len() <= last) {
-            let whole_step = |jumps: &DMatrix<f64>| Self::within_step(identity(jumps), jumps, 1.0);
-            doubled.push(match doubled.last() {
-                Some([down, up, joined]) => [down * down, up * up, joined + down * joined * up],
-                None => [whole_step(&self.jumps[0]), whole_step(&self.jumps[1]), self.joined_within_step(1.0)],
-            });
-        }
-        (bits, steps.fract())
-    }
-
     /// `row · e^(Dx)` for `which` = 0, and `row · e^(Kx)` for 1.
     fn advance(&self, which: usize, row: &Row, x: f64) -> Row {
-        let (bits, share) = self.split(x);
-        let row = bits.iter().fold(row.clone(), |row, &bit| row * &self.doubled.borrow()[bit][which]);
-        let rows = DMatrix::from_row_slice(1, row.len(), row.as_slice());
-        Self::within_step(rows, &self.jumps[which], share).row(0).into_owned()
+        let state = self.chains[which].evolve(row.iter().copied().chain([0.0]).collect(), x);
+        Row::from_row_slice(&state[..row.len()])
     }
 
     /// `row · J(x)`.
     fn joined(&self, mut row: Row, x: f64) -> Row {
-        let (bits, share) = self.split(x);
-        let (doubled, mut parts) = (self.doubled.borrow(), Vec::new());
-        for &bit in &bits {
-            parts.push(&row * &doubled[bit][2]);
-            row *= &doubled[bit][0];
+        let ([descent, rise], doubled) = (&self.chains, &mut *self.doubled.borrow_mut());
+        let (digits, share) = descent.split(x);
+        let mut parts = Vec::new();
+        let mut halves: Option<(&DMatrix<f64>, &DMatrix<f64>)> = None;
+        for (place, (is_set, (down, up))) in digits.zip(descent.passages().zip(rise.passages())).enumerate() {
+            if doubled.len() == place {
+                doubled.push(match doubled.last().zip(halves) {
+                    Some((half, (down, up))) => half + down * half * up,
+                    None => self.joined_within_step(1.0),
+                });
+            }
+            halves = Some((&down.moves, &up.moves));
+            if is_set {
+                parts.push((&row * &doubled[place], &up.moves));
+                row *= &down.moves;
+            }
         }
-        let deepest = row * self.joined_within_step(share);
-        bits.iter().zip(parts).rev().fold(deepest, |total, (&bit, part)| total * &doubled[bit][1] + part)
+        parts.into_iter().rev().fold(row * self.joined_within_step(share), |total, (part, up)| total * up + part)
     }
 
     /// The density at x, by the law of the fall. It jumps at the surplus, where it is taken from the right.
@@ -137,12 +114,13 @@ impl Origins {
                 DMatrix::from_fn(grids[k].rows(), grids[k].cols(), |i, j| grids[k][(i, j)].at(system))
             });
             let rate = descent.diagonal().amax().max(rise.diagonal().amax()).max(1e-150);
-            let jumps = [descent, rise].map(|rates| &rates / rate + identity(&rates));
+            let chains = [descent, rise].map(|rates| Chain::general(rate, &rates));
+            let jumps = chains.each_ref().map(Chain::jumps);
             let next = |term: &DMatrix<f64>| Some((&jumps[0] * term + term * &jumps[1]) * 0.5);
             let terms = std::iter::successors(Some(&exits * &start * (0.5 / rate)), next).take(TERMS).collect();
             let (initial, entry) = (initial.row(0).into_owned(), entry.row(0).into_owned());
             let (at_once, doubled) = (rises.at_once, RefCell::default());
-            Origin { initial, entry, exits, start, ends, at_once, rate, jumps, terms, doubled }
+            Origin { initial, entry, exits, start, ends, at_once, rate, chains, terms, doubled }
         };
         Ok(Self { systems: (0..systems).map(origin).collect(), descent: ladder.descent()? })
     }

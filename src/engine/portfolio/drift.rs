@@ -2,9 +2,10 @@
 
 use super::Portfolio;
 use crate::batch::{Batch, Outcome};
-use crate::engine::transform::solve_increasing;
+use crate::engine::lundberg;
 use crate::law::{ContinuousLaw, Markov, closed_classes, long_run};
-use crate::numerics::estimate::{Estimate, Transform};
+use crate::numerics::estimate::Estimate;
+use crate::numerics::gth::Equations;
 use crate::program::column::{Column, Grid};
 
 /// A loading this close to 0 is 0: the inputs' own rounding hides its sign.
@@ -118,40 +119,50 @@ fn reachable(batch: &Batch<'_>, chain: &Markov) -> Outcome<Vec<bool>> {
 /// E[e^(−r (U(t) − u))] stops falling with t. It is 0 without a loading.
 pub(crate) fn adjustment_coefficient(batch: &Batch<'_>, portfolio: &Portfolio) -> Outcome<Estimate> {
     for law in portfolio.claims.laws() {
-        let why = |_| format!("there is no adjustment_coefficient, since {} has a heavy tail", law.key());
-        batch.require(&law.abscissa(), |abscissa| abscissa > 0.0, why)?;
+        lundberg::require_light_tail(batch, law.key(), &law.abscissa())?;
     }
     let laws = portfolio.claims.laws();
     let error = laws.iter().chain(portfolio.arrivals.wait()).fold(Column::ZERO, |most, law| most.max(&law.error()));
-    let reached = portfolio.chain.as_ref().map(|chain| reachable(batch, chain)).transpose()?;
-    let balance = |r: &Column| {
-        let r = r.map(|r| if r.is_nan() { 0.0 } else { r });
-        let mgfs_m1: Vec<Column> = laws.iter().map(|law| law.mgf_m1(&r)).collect();
-        let gain = |phase: usize| {
-            let spread = portfolio.volatilities[phase].as_ref().map_or(Column::ZERO, |sigma| sigma * sigma * &r * 0.5);
-            &r * (&portfolio.premiums[phase] - spread)
-        };
-        let (excess, size) = match (&portfolio.chain, &reached, portfolio.arrivals.wait()) {
-            (Some(chain), Some(reached), wait) => {
-                // A first wait of its own has no say in the long run.
-                let lasting = wait.map_or(f64::INFINITY, |wait| wait.order().at(0));
-                let phases: Vec<usize> = (0..reached.len()).filter(|&i| reached[i] && (i as f64) < lasting).collect();
-                last_pivot(chain, &phases, &gain, &|i, j| mgfs_m1[portfolio.claims.index(i, j)].clone())
-            }
-            (.., wait) => {
-                let claim = mgfs_m1[0].map(f64::ln_1p);
-                let wait = wait.map_or(Column::ZERO, |wait| log_transform(wait, &gain(0)));
-                (
-                    claim.zip(&wait, |claim, wait| if claim.is_infinite() { claim } else { claim + wait }),
-                    claim + wait.abs(),
-                )
-            }
-        };
-        Ok(Transform::real(excess / &r, size * &error / &r))
+    let gain = |phase: usize, r: &Column| {
+        let spread = portfolio.volatilities[phase].as_ref().map_or(Column::ZERO, |sigma| sigma * sigma * r * 0.5);
+        r * (&portfolio.premiums[phase] - spread)
     };
-    let guess = portfolio.drift.sound.select(&(0.3 / laws[0].mean()), &f64::NAN.into());
-    let found = solve_increasing(batch.systems(), &guess, balance)?;
-    Ok(found.except(&(1.0 - &portfolio.drift.sound), 0.0))
+    let (wait, guess) = (portfolio.arrivals.wait(), 0.3 / laws[0].mean());
+    let search = [&portfolio.drift.sound, &guess, &error];
+    let Some(chain) = &portfolio.chain else {
+        // One equation from claim to claim, in logarithms.
+        return lundberg::adjustment_coefficient(batch, 1, search, |r| {
+            let claim = laws[0].mgf_m1(&r).map(f64::ln_1p);
+            let wait = wait.map_or(Column::ZERO, |wait| log_transform(wait, &gain(0, &r)));
+            move |s: usize, equations: &mut Equations| {
+                let (claim, wait) = (claim.at(s), wait.at(s));
+                equations.set_row(0, if claim.is_infinite() { -claim } else { -claim - wait }, claim + wait.abs());
+            }
+        });
+    };
+    // A first wait of its own has no say in the long run.
+    let (reached, lasting) = (reachable(batch, chain)?, wait.map_or(f64::INFINITY, |wait| wait.order().at(0)));
+    let phases: Vec<usize> = (0..reached.len()).rev().filter(|&i| reached[i] && (i as f64) < lasting).collect();
+    // −(D₀ + D₁ ∘ E[e^(rY)] − diag(gain)).
+    lundberg::adjustment_coefficient(batch, phases.len(), search, |r| {
+        let mgfs_m1: Vec<Column> = laws.iter().map(|law| law.mgf_m1(&r)).collect();
+        let (gains, phases): (Vec<Column>, _) = (phases.iter().map(|&i| gain(i, &r)).collect(), &phases);
+        move |s: usize, equations: &mut Equations| {
+            for (row, &i) in phases.iter().enumerate() {
+                let (gain, mut extras, mut leaving) = (gains[row].at(s), 0.0, 0.0);
+                for (column, &j) in phases.iter().enumerate() {
+                    let rate = chain.claim[(i, j)].at(s);
+                    let extra = cost(rate, mgfs_m1[portfolio.claims.index(i, j)].at(s));
+                    let moves = if i == j { 0.0 } else { chain.quiet[(i, j)].at(s) + rate + extra };
+                    equations.add_move(row, column, moves);
+                    (extras, leaving) = (extras + extra, leaving + moves);
+                }
+                // A phase in which nothing ever happens sets no limit.
+                let is_idle = gain == 0.0 && extras == 0.0 && leaving == 0.0 && portfolio.volatilities[i].is_none();
+                equations.set_row(row, if is_idle { 1.0 } else { gain - extras }, gain.abs() + extras);
+            }
+        }
+    })
 }
 
 /// ln E[e^(−sT)], with all its digits whether the mean is near 1 or near 0.
@@ -165,37 +176,4 @@ fn log_transform(wait: &ContinuousLaw, s: &Column) -> Column {
             law.expect(-1.0, f64::INFINITY, &breakpoints, &|t| (-s * (t - least)).exp()).ln() - s * least
         }
     })
-}
-
-/// Minus the last pivot of −(D₀ + D₁ ∘ E[e^(rY)] − diag(gain)), and the size of its terms. It is
-/// negative just while that is a regular M-matrix, and infinite once an earlier pivot has failed.
-fn last_pivot(
-    chain: &Markov,
-    phases: &[usize],
-    gain: &dyn Fn(usize) -> Column,
-    mgf_m1: &dyn Fn(usize, usize) -> Column,
-) -> (Column, Column) {
-    let n = phases.len();
-    let extra =
-        Grid::from_fn(n, n, |i, j| chain.claim[(phases[i], phases[j])].zip(&mgf_m1(phases[i], phases[j]), cost));
-    let mut moves = chain.quiet.plus(&chain.claim).select(phases, phases).plus(&extra);
-    let mut slack: Vec<Column> = phases.iter().zip(extra.row_sums()).map(|(&i, extra)| gain(i) - extra).collect();
-    let mut sizes: Vec<Column> = phases.iter().zip(extra.row_sums()).map(|(&i, extra)| gain(i).abs() + extra).collect();
-    let mut failed = Column::ZERO;
-    for k in (1..n).rev() {
-        let pivot = moves.row(k)[..k].iter().sum::<Column>() + &slack[k];
-        failed = failed.max(&pivot.is(|pivot| pivot < 0.0 || pivot.is_nan()));
-        for i in 0..k {
-            let share = moves[(i, k)].zip(&pivot, |rate, pivot| if rate == 0.0 { 0.0 } else { rate / pivot });
-            (0..k).for_each(|j| moves[(i, j)] = &moves[(i, j)] + &share * &moves[(k, j)]);
-            (slack[i], sizes[i]) = (&slack[i] + &share * &slack[k], &sizes[i] + &share * &sizes[k]);
-        }
-    }
-    let excess = Column::combine([&slack[0], &sizes[0], &failed], |[slack, size, failed]| match -slack {
-        excess if failed != 0.0 || excess.is_nan() => f64::INFINITY,
-        // A phase in which nothing ever happens sets no limit.
-        _ if size == 0.0 => -1.0,
-        excess => excess,
-    });
-    (excess, sizes.swap_remove(0))
 }

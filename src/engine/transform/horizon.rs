@@ -1,9 +1,10 @@
 //! From transforms to values at a time, and up to a time.
 
-use super::{Engine, Points, solve_increasing};
+use super::{Engine, Points};
 use crate::batch::{Halt, Outcome};
 use crate::numerics::estimate::{Estimate, Transform};
 use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
+use crate::numerics::root::solve_increasing;
 use crate::program::column::Column;
 
 /// The share of the tolerance that an inversion may use.

@@ -8,7 +8,6 @@ mod horizon;
 mod penalty;
 mod points;
 mod quadrature;
-mod root;
 mod ruin;
 mod stages;
 
@@ -17,6 +16,5 @@ pub(crate) use horizon::Timing;
 pub(crate) use penalty::Penalty;
 pub(crate) use points::{Engine, Points, read_values};
 pub(crate) use quadrature::{Span, gauss, integrate};
-pub(crate) use root::solve_increasing;
 pub(crate) use ruin::{Crossing, Payoff, Ruin};
-pub(crate) use stages::{ClaimStages, Curve, Decay};
+pub(crate) use stages::{ClaimStages, Decay};

@@ -1,45 +1,32 @@
 //! What is left of a phase-type claim, from each of its stages: e^(By), on the host.
 
-use std::cell::RefCell;
+use nalgebra::DVector;
 
-use nalgebra::{DMatrix, DVector};
-
-use super::{Payoff, Penalty, Span, solve_increasing};
+use super::{Payoff, Penalty, Span};
 use crate::batch::{Batch, Outcome};
 use crate::law::Phases;
 use crate::numerics::estimate::{Estimate, Transform};
+use crate::numerics::root::solve_increasing;
+use crate::numerics::uniformisation::{Chain, Curve};
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
-/// Terms of the exponential series at a norm of 1, besides one for each stage.
-const TERMS: usize = 18;
-
-/// e^(By) for one small sub-generator B, by the method of the kernel's exponential.
+/// e^(By) for one small sub-generator B.
 pub(crate) struct Decay {
-    /// One step of the uniformised chain, with a last row and column for absorption.
-    jumps: DMatrix<f64>,
-    /// The steps per unit of y.
+    chain: Chain,
+    /// The highest rate at which a stage is left.
     pub rate: f64,
     pub exit: DVector<f64>,
-    /// Over 1, 2, 4, … steps, as far as needed so far.
-    squares: RefCell<Vec<DMatrix<f64>>>,
-}
-
-/// y ↦ e^(By) v, for one column v.
-pub(crate) struct Curve<'a> {
-    decay: &'a Decay,
-    /// Column k is the k-th term of the series.
-    terms: DMatrix<f64>,
 }
 
 impl Decay {
     /// `rate(i, j)` is B off its diagonal, and for j = n the rate of absorption.
     pub fn new(n: usize, rate: impl Fn(usize, usize) -> f64) -> Self {
-        let mut jumps = DMatrix::from_fn(n + 1, n + 1, |i, j| if i == j || i == n { 0.0 } else { rate(i, j) });
-        let (exit, leaving) = (jumps.column(n).rows(0, n).into_owned(), jumps.column_sum());
-        let rate = leaving.max().max(1e-150);
-        jumps.set_diagonal(&leaving.map(|leaving| rate - leaving));
-        Self { jumps: jumps / rate, rate, exit, squares: RefCell::default() }
+        let rate = &rate;
+        let moves = |i: usize| (0..n).filter(move |&j| j != i).map(move |j| (i, j, rate(i, j)));
+        let exit = DVector::from_fn(n, |i, _| rate(i, n));
+        let fastest = (0..n).map(|i| moves(i).fold(exit[i], |sum, each| sum + each.2)).fold(1e-150, f64::max);
+        Self { chain: Chain::continuous(fastest, (0..n).flat_map(moves), exit.as_slice()), rate: fastest, exit }
     }
 
     pub fn of(law: &Phases, system: usize) -> Self {
@@ -52,14 +39,7 @@ impl Decay {
     }
 
     pub fn curve(&self, end: &DVector<f64>) -> Curve<'_> {
-        let n = self.order();
-        let mut terms = DMatrix::zeros(n, TERMS + n.min(150));
-        terms.set_column(0, end);
-        for k in 1..terms.ncols() {
-            let next = self.jumps.view((0, 0), (n, n)) * terms.column(k - 1) / k as f64;
-            terms.set_column(k, &next);
-        }
-        Curve { decay: self, terms }
+        self.chain.curve(end.as_slice())
     }
 
     /// The chance, from each stage, that more than y is left.
@@ -89,52 +69,6 @@ impl Decay {
             .map(|bit| 1.0 + 0.5f64.powi(bit))
             .fold(end, |end, step| if is_left(end * step) { end * step } else { end });
         Span::graded(2.0 / self.rate, end, true)
-    }
-
-    fn grow(&self, count: usize) {
-        let (squares, n) = (&mut *self.squares.borrow_mut(), self.jumps.nrows());
-        while squares.len() < count {
-            let step = |power: DMatrix<f64>, k: usize| &self.jumps * power / k as f64 + DMatrix::identity(n, n);
-            let mut square = match squares.last() {
-                Some(last) => last * last,
-                None => (1..TERMS + n.min(150)).rev().fold(DMatrix::identity(n, n), step),
-            };
-            square.row_iter_mut().for_each(|mut row| row /= row.sum());
-            squares.push(square);
-        }
-    }
-}
-
-impl Curve<'_> {
-    pub fn at(&self, y: f64) -> DVector<f64> {
-        let (decay, n) = (self.decay, self.decay.order());
-        let steps = (decay.rate * y).min(1e300);
-        let (mut whole, fraction) = (steps.floor(), steps - steps.floor());
-        let mut value = DVector::zeros(n);
-        for term in self.terms.as_slice().chunks(n).rev() {
-            value.as_mut_slice().iter_mut().zip(term).for_each(|(value, term)| *value = *value * fraction + term);
-        }
-        value *= (-fraction).exp();
-        decay.grow((whole + 0.5).log2().max(-1.0) as usize + usize::from(whole >= 1.0));
-        let mut next = value.clone();
-        for square in decay.squares.borrow().iter() {
-            if whole == 0.0 {
-                break;
-            }
-            let half = (0.5 * whole).floor();
-            if whole > 2.0 * half {
-                next.gemv(1.0, &square.view((0, 0), (n, n)), &value, 0.0);
-                std::mem::swap(&mut next, &mut value);
-            }
-            whole = half;
-        }
-        value
-    }
-
-    /// Each stage's value, over the points.
-    pub fn columns(&self, y: &Column) -> Vec<Column> {
-        let values: Vec<DVector<f64>> = y.values().iter().map(|&y| self.at(y)).collect();
-        (0..self.decay.order()).map(|stage| values.iter().map(|value| value[stage]).collect()).collect()
     }
 }
 
@@ -219,10 +153,9 @@ impl ClaimStages {
             let mut means: Vec<Vec<Transform>> = Vec::new();
             for (system, penalty) in penalties.iter().enumerate() {
                 let decay = self.decay(law, system);
-                let again = system > 0 && penalty.is_like(&penalties[system - 1]) && {
-                    let last = self.decay(law, system - 1);
-                    (last.rate, &last.jumps) == (decay.rate, &decay.jumps)
-                };
+                let again = system > 0
+                    && penalty.is_like(&penalties[system - 1])
+                    && self.decay(law, system - 1).chain == decay.chain;
                 let density = decay.density();
                 means.push(match again {
                     true => means[system - 1].clone(),
@@ -260,6 +193,8 @@ impl ClaimStages {
         let infinite = amount.re.is(|amount| amount == 0.0);
         let scale = Column::from_fn(rows, |row| self.laws[0].order() as f64 / self.decay(0, row).rate);
         let guess = none.max(&infinite).select(&f64::NAN.into(), &scale);
-        Ok(solve_increasing(rows, &guess, |y| Ok(excess(y)))?.except(&infinite, f64::INFINITY).except(&none, 0.0))
+        Ok(solve_increasing(rows, &guess, |y| Outcome::Ok(excess(y)))?
+            .except(&infinite, f64::INFINITY)
+            .except(&none, 0.0))
     }
 }

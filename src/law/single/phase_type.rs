@@ -3,13 +3,13 @@
 use std::sync::OnceLock;
 
 use super::{CLOSED_FORM_ERROR, Distribution, Fact, INF, Tables};
+use crate::numerics::gth::Equations;
+use crate::numerics::root::least_where;
 use crate::numerics::series;
+use crate::numerics::uniformisation::Chain;
 
 /// Enough doublings of one step to reach any time with a tail above 1e-300.
 const MAX_DOUBLINGS: usize = 200;
-
-/// The chain over some span of time: from each phase, the chance of each phase, and last of having left.
-type Passage = Vec<Vec<f64>>;
 
 pub(in crate::law) struct PhaseType {
     lattice: bool,
@@ -22,29 +22,19 @@ pub(in crate::law) struct PhaseType {
     leaving: Vec<f64>,
     residual_means: OnceLock<Vec<f64>>,
     abscissa: OnceLock<f64>,
-    /// Passages over 1, 2, 4, … steps.
-    doublings: OnceLock<Vec<Passage>>,
+    chain: OnceLock<Chain>,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-fn carry(state: &[f64], passage: &Passage) -> Vec<f64> {
-    let mut next = vec![0.0; state.len()];
-    next[passage.len()] = state[passage.len()];
-    for (&mass, row) in state.iter().zip(passage).filter(|(mass, _)| **mass != 0.0) {
-        next.iter_mut().zip(row).for_each(|(sum, chance)| *sum += mass * chance);
-    }
-    next
-}
-
 impl PhaseType {
     pub fn new(lattice: bool, initial: Vec<f64>, zero: f64, moves: Vec<(usize, usize, f64)>, exit: Vec<f64>) -> Self {
         let mut leaving = exit.clone();
         moves.iter().for_each(|&(from, _, rate)| leaving[from] += rate);
-        let (residual_means, abscissa, doublings) = Default::default();
-        Self { lattice, initial, zero, moves, exit, leaving, residual_means, abscissa, doublings }
+        let (residual_means, abscissa, chain) = Default::default();
+        Self { lattice, initial, zero, moves, exit, leaving, residual_means, abscissa, chain }
     }
 
     pub fn erlang(shape: usize, rate: f64) -> Self {
@@ -110,32 +100,18 @@ impl PhaseType {
     }
 
     /// The expected `gains` until the chain leaves, when its mass also grows at the rate `tilt`; none
-    /// if that diverges. Eliminates as Grassmann, Taksar and Heyman (1985) do.
-    fn solve(&self, tilt: f64, mut gains: Vec<f64>) -> Option<Vec<f64>> {
-        let (n, distances) = (self.order(), self.distances());
-        let mut rates = vec![0.0; n * n];
+    /// if that diverges.
+    fn solve(&self, tilt: f64, gains: Vec<f64>) -> Option<Vec<f64>> {
+        let (mut equations, distances) = (Equations::new(self.order()), self.distances());
         let reached = |phase: usize| distances[phase] < INF;
-        self.moves.iter().filter(|step| reached(step.0)).for_each(|&(from, to, rate)| rates[from * n + to] += rate);
-        let mut slack: Vec<f64> = (0..n).map(|i| if reached(i) { self.exit[i] - tilt } else { 1.0 }).collect();
-        let mut pivots = vec![0.0; n];
-        for k in 0..n {
-            pivots[k] = slack[k] + rates[k * n..][k + 1..n].iter().sum::<f64>();
-            if pivots[k] <= 0.0 {
-                return None;
-            }
-            for i in k + 1..n {
-                let share = rates[i * n + k] / pivots[k];
-                if share != 0.0 {
-                    (k + 1..n).for_each(|j| rates[i * n + j] += share * rates[k * n + j]);
-                    slack[i] += share * slack[k];
-                    gains[i] += share * gains[k];
-                }
-            }
+        self.moves
+            .iter()
+            .filter(|step| reached(step.0))
+            .for_each(|&(from, to, rate)| equations.add_move(from, to, rate));
+        for (phase, gain) in gains.into_iter().enumerate() {
+            equations.set_row(phase, if reached(phase) { self.exit[phase] - tilt } else { 1.0 }, gain);
         }
-        for k in (0..n).rev() {
-            gains[k] = (gains[k] + dot(&rates[k * n..][k + 1..n], &gains[k + 1..])) / pivots[k];
-        }
-        Some(gains)
+        equations.solve()
     }
 
     fn total(&self, tilt: f64, gains: Vec<f64>) -> f64 {
@@ -151,14 +127,7 @@ impl PhaseType {
         if self.top() < INF {
             return INF;
         }
-        // Positive numbers are ordered as their bits are.
-        let (mut finite, mut infinite) = (0, (2.0 * self.pace()).to_bits());
-        while infinite - finite > 1 {
-            let middle = finite + (infinite - finite) / 2;
-            let converges = self.solve(f64::from_bits(middle), vec![1.0; self.order()]).is_some();
-            *(if converges { &mut finite } else { &mut infinite }) = middle;
-        }
-        let tilt = f64::from_bits(infinite);
+        let tilt = least_where(2.0 * self.pace(), |tilt| self.solve(tilt, vec![1.0; self.order()]).is_none());
         if self.lattice { -(-tilt.min(1.0)).ln_1p() } else { tilt }
     }
 
@@ -167,74 +136,25 @@ impl PhaseType {
         if self.lattice { 1.0 } else { self.leaving.iter().copied().fold(1e-300, f64::max).log2().ceil().exp2() }
     }
 
-    /// One step of the chain, uniformised at `pace`. The last entry is the mass that has left.
-    fn step(&self, state: &[f64], pace: f64) -> Vec<f64> {
-        let stays = state.iter().zip(&self.leaving).map(|(mass, leaving)| mass * (1.0 - leaving / pace).max(0.0));
-        let mut next: Vec<f64> = stays.chain([state[self.order()] + dot(state, &self.exit) / pace]).collect();
-        self.moves.iter().for_each(|&(from, to, rate)| next[to] += state[from] * (rate / pace));
-        next
-    }
-
-    /// The state after `share` ≤ 1 of a step's time.
-    fn advance(&self, state: Vec<f64>, share: f64) -> Vec<f64> {
-        let pace = self.pace();
-        if self.lattice {
-            return if share == 1.0 { self.step(&state, pace) } else { state };
-        }
-        let (mut term, mut weight, mut sum) = (state, (-share).exp(), vec![0.0; self.order() + 1]);
-        for count in 1..self.order().min(150) + 22 {
-            sum.iter_mut().zip(&term).for_each(|(sum, term)| *sum += weight * term);
-            term = self.step(&term, pace);
-            weight *= share / count as f64;
-        }
-        sum
-    }
-
-    fn unit(&self, phase: usize) -> Vec<f64> {
-        (0..=self.order()).map(|other| f64::from(other == phase)).collect()
-    }
-
-    fn double(&self) -> Vec<Passage> {
-        let n = self.order();
-        let mut passages: Vec<Passage> = vec![(0..n).map(|phase| self.advance(self.unit(phase), 1.0)).collect()];
-        while let Some(last) = passages.last().filter(|last| last.iter().any(|row| row[..n].iter().any(|&p| p > 0.0)))
-            && passages.len() < MAX_DOUBLINGS
-        {
-            let mut next: Passage = last.iter().map(|row| carry(row, last)).collect();
-            // Squaring doubles the error in a row's sum, which would swamp a slow phase beside a fast one.
-            for row in &mut next {
-                let total: f64 = row.iter().sum();
-                row.iter_mut().for_each(|chance| *chance /= total);
-            }
-            passages.push(next);
-        }
-        passages
-    }
-
-    /// The chance of each phase after time `x`, and last of having left, from the given start.
-    fn evolve(&self, start: Vec<f64>, x: f64) -> Vec<f64> {
-        let steps = (x * self.pace()).min(f64::MAX);
-        let (mut state, mut whole) = (self.advance(start, steps.fract()), steps.floor());
-        let passages = if whole > 0.0 { &self.doublings.get_or_init(|| self.double())[..] } else { &[] };
-        for passage in passages {
-            if whole % 2.0 == 1.0 {
-                state = carry(&state, passage);
-            }
-            whole = (whole / 2.0).floor();
-        }
-        if whole > 0.0 { self.unit(self.order()) } else { state }
+    fn chain(&self) -> &Chain {
+        self.chain.get_or_init(|| match self.lattice {
+            true => Chain::lattice(self.moves.iter().copied(), &self.exit),
+            false => Chain::continuous(self.pace(), self.moves.iter().copied(), &self.exit),
+        })
     }
 
     fn start(&self) -> Vec<f64> {
         self.initial.iter().copied().chain([self.zero]).collect()
     }
 
+    /// The chance of each phase at time `x`, and last of having left.
     pub fn state_at(&self, x: f64) -> Vec<f64> {
-        self.evolve(self.start(), x)
+        self.chain().evolve(self.start(), x)
     }
 
-    pub fn passage(&self, x: f64) -> Passage {
-        (0..self.order()).map(|phase| self.evolve(self.unit(phase), x)).collect()
+    /// The same from each phase.
+    pub fn passage(&self, x: f64) -> Vec<Vec<f64>> {
+        (0..self.order()).map(|phase| self.chain().evolve(self.chain().unit(phase), x)).collect()
     }
 
     /// The expected value of the phase at time `x`; 0 once the chain has left.
@@ -303,7 +223,7 @@ impl Distribution for PhaseType {
             tables.stop_loss[k] = dot(&state, self.residual_means());
             mass = dot(&state, &self.exit);
             // A fresh start now and then keeps rounding errors from piling up.
-            state = if k % 1024 == 1023 { self.state_at((k + 1) as f64) } else { self.step(&state, 1.0) };
+            state = if k % 1024 == 1023 { self.state_at((k + 1) as f64) } else { self.chain().step(&state) };
         }
         tables
     }

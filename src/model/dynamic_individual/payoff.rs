@@ -3,9 +3,11 @@
 
 use super::below::Below;
 use crate::batch::Outcome;
-use crate::engine::transform::{Curve, Penalty, Points, Span, integrate, solve_increasing};
+use crate::engine::transform::{Penalty, Points, Span, integrate};
 use crate::measure::{BEFORE, DEFICIT};
 use crate::numerics::estimate::Transform;
+use crate::numerics::root::solve_increasing;
+use crate::numerics::uniformisation::Curve;
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -66,7 +68,7 @@ impl Below<'_> {
             let claims =
                 self.book.claims.mgf_m1(&r).zip(&self.claim_rates, |mgf_m1, rate| mgf_m1 * rate.max(f64::MIN_POSITIVE));
             let ending = &self.book.season_rate + discount;
-            Ok(Transform::real(claims - &self.premiums * r - &ending, ending * 1e-3))
+            Outcome::Ok(Transform::real(claims - &self.premiums * r - &ending, ending * 1e-3))
         };
         Ok(LAST_DECAY / solve_increasing(self.premiums.len(), &(0.5 / self.book.claims.mean()), balance)?.value)
     }

@@ -9,6 +9,7 @@ use super::gain::Gain;
 use crate::batch::{Batch, Outcome};
 use crate::engine::policy::fastest_stage;
 use crate::law::{ContinuousLaw, Phases, Single};
+use crate::numerics::uniformisation::Chain;
 use crate::program::column::Column;
 
 /// What is left out of a sum of probabilities.
@@ -35,19 +36,16 @@ pub(super) struct Cuts {
 /// A phase-type law in one system, taken one exponential stage at a time.
 struct Stages {
     initial: Vec<f64>,
-    moves: Vec<(usize, usize, f64)>,
-    exit: Vec<f64>,
+    chain: Chain,
 }
 
 impl Stages {
     fn new(law: &Phases, system: usize, rate: f64) -> Self {
         let order = law.order();
-        let onward = |i: usize, j: usize| (i, j, f64::from(i == j) + law.matrix[(i, j)].at(system) / rate);
-        Self {
-            initial: law.initial.entries().iter().map(|mass| mass.at(system)).collect(),
-            moves: (0..order * order).map(|k| onward(k / order, k % order)).filter(|entry| entry.2 > 0.0).collect(),
-            exit: law.exit.entries().iter().map(|exit| exit.at(system) / rate).collect(),
-        }
+        let pairs = (0..order * order).map(|k| (k / order, k % order)).filter(|(i, j)| i != j);
+        let moves = pairs.map(|(i, j)| (i, j, law.matrix[(i, j)].at(system)));
+        let [initial, exit] = [&law.initial, &law.exit].map(|grid| grid.entries().iter().map(|x| x.at(system)));
+        Self { initial: initial.collect(), chain: Chain::continuous(rate, moves, &exit.collect::<Vec<_>>()) }
     }
 
     /// The probabilities of 1, 2, … stages.
@@ -61,9 +59,9 @@ impl Stages {
 
     /// Moves `state` on by a stage, and returns the mass that ends.
     fn advance(&self, state: &mut Vec<f64>) -> f64 {
-        let mut next = vec![0.0; state.len()];
-        self.moves.iter().for_each(|&(i, j, share)| next[j] += state[i] * share);
-        std::mem::replace(state, next).iter().zip(&self.exit).map(|(mass, exit)| mass * exit).sum()
+        state.push(0.0);
+        *state = self.chain.step(state);
+        state.pop().unwrap_or(0.0)
     }
 }
 
@@ -86,7 +84,7 @@ impl Period {
     /// Pays claims with the points `brought`. Gives the law of the stages that all claims take, as far
     /// as those reach; and that of what is left unpaid, by its claims (`unpaid` down to 1) and first phase.
     fn settle(&self, claims: &Stages, brought: &[f64], unpaid: usize) -> (Vec<f64>, Vec<f64>) {
-        let (order, counts) = (claims.exit.len(), poisson(self.claims, brought.len() + unpaid, 1.0));
+        let (order, counts) = (claims.initial.len(), poisson(self.claims, brought.len() + unpaid, 1.0));
         // After n stages, by the claims paid so far: the phase of the next.
         let mut states = vec![claims.initial.clone()];
         let (mut taken, mut stopped) = (vec![counts[0]], vec![vec![0.0; order]; brought.len()]);

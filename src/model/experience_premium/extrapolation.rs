@@ -1,18 +1,20 @@
 //! Constants as limits of Erlang laws: Richardson's extrapolation in the reciprocal of their order.
 
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 
 use super::Answers;
 use super::rules::Rules;
 use crate::batch::{Batch, Outcome};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::Estimate;
+use crate::numerics::extrapolation::{MAX_POINTS, weights};
 use crate::program::column::Column;
 
 /// Bulirsch's sequence, which keeps the weights of the extrapolation small.
 const STAGES: [usize; 13] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128];
 /// The fewest and the most values that one polynomial goes through.
-const POINTS: RangeInclusive<usize> = 4..=9;
+const POINTS: RangeInclusive<usize> = 4..=MAX_POINTS;
 /// With fewer stages, a limit that does not improve may yet begin to.
 const SETTLED: usize = 48;
 /// Near a jump the values do not follow a polynomial, and changes above this say little of the error.
@@ -108,12 +110,18 @@ fn limits(batch: &Batch<'_>, solved: &[Answers], measures: &[&Options<'_>]) -> V
     measures.iter().enumerate().map(limit).collect()
 }
 
-/// The polynomial through the last `points` of `values`, at 0; and how far their `errors` can move it.
+/// The polynomial through the last `points` of `values`, at 0; and how far their `errors`, which
+/// come from separate solves and so add in squares, are likely to move it.
 fn through(values: &[f64], errors: &[f64], points: usize) -> (f64, f64) {
-    let (used, last) = (values.len() - points.min(values.len())..values.len(), values[values.len() - 1]);
-    used.clone().fold((last, 0.0), |(total, noise), i| {
-        let ratio = |j: usize| STAGES[i] as f64 / (STAGES[i] as f64 - STAGES[j] as f64);
-        let weight: f64 = used.clone().filter(|&j| j != i).map(ratio).product();
+    /// By the number of values, and then of points.
+    static WEIGHTS: LazyLock<Vec<Vec<Vec<f64>>>> = LazyLock::new(|| {
+        let steps = STAGES.map(|stages| 1.0 / stages as f64);
+        let of_count = |count: usize| (0..=count.min(MAX_POINTS)).map(|n| weights(&steps[count - n..count])).collect();
+        (0..=STAGES.len()).map(of_count).collect()
+    });
+    let (count, last) = (values.len(), values[values.len() - 1]);
+    let weights = &WEIGHTS[count][points.min(count)];
+    (count - weights.len()..).zip(weights).fold((last, 0.0), |(total, noise), (i, weight)| {
         (total + weight * (values[i] - last), f64::hypot(noise, weight * errors[i]))
     })
 }

@@ -10,8 +10,9 @@ use std::collections::HashMap;
 use nalgebra::{DMatrix, DVector};
 
 use crate::engine::general::renewal::{Basis, Measure, breaks};
-use crate::engine::transform::{Curve, Decay, Span, gauss};
+use crate::engine::transform::{Decay, Span, gauss};
 use crate::law::Single;
+use crate::numerics::uniformisation::Curve;
 
 /// The degrees of the solution that guides the panels, and of the one that is reported.
 const DEGREES: [usize; 2] = [11, 14];
