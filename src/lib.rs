@@ -40,7 +40,7 @@
 //! # Ok::<(), ruinsweep::Error>(())
 //! ```
 
-#![warn(missing_docs)]
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod backend;
 mod batch;

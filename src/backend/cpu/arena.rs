@@ -53,20 +53,21 @@ impl CpuArena {
         Self { machine: Machine { arch, wide: lanes > 1 }, lanes, vector, count, tile, memory }
     }
 
-    /// The current tile of a view. [`Mat`](crate::program::matrix::Mat) keeps its views inside their
-    /// buffers, and this checks the groups; together that makes the loops on operands sound.
+    /// The current tile of a view. A [`View`] stays inside its extent, and this checks that extent and
+    /// the groups against the buffer. So the operand covers the view's shape in each group of the tile.
     #[inline(always)]
     fn operand(&self, memory: &Memory, view: &View) -> Operand {
-        let slot = memory.slots[view.buffer].as_ref().expect("a view keeps its buffer alive");
+        let slot = memory.slots[view.buffer()].as_ref().expect("a view keeps its buffer alive");
+        assert!(view.extent() <= slot.entries, "a view belongs to its buffer");
         let (first, groups) = self.tile.get();
         assert!(slot.groups.start <= first && first + groups <= slot.groups.end, "a matrix stays in its tile");
         let lanes = self.lanes as isize;
-        let offset = ((first - slot.groups.start) * slot.entries) as isize + view.offset;
+        let offset = ((first - slot.groups.start) * slot.entries) as isize + view.offset();
         Operand {
             start: slot.block.start.wrapping_offset(offset * lanes),
             group: slot.entries as isize * lanes,
-            row: view.row_step * lanes,
-            col: view.col_step * lanes,
+            row: view.row_step() * lanes,
+            col: view.col_step() * lanes,
         }
     }
 
@@ -76,10 +77,13 @@ impl CpuArena {
     }
 
     /// The numbers of entry (i, j), a group at a time; the last group's spare lanes are left out.
-    fn visit(&self, operand: Operand, i: usize, j: usize, mut group: impl FnMut(&[f64])) {
+    ///
+    /// # Safety
+    /// The operand must cover that entry in each group of the tile.
+    unsafe fn visit(&self, operand: Operand, i: usize, j: usize, mut group: impl FnMut(&[f64])) {
         let count = self.instances().len();
         for g in 0..self.tile.get().1 {
-            // SAFETY: see `operand`.
+            // SAFETY: the caller vouches for the entry, which holds `lanes` numbers.
             group(unsafe {
                 std::slice::from_raw_parts(operand.from(g, i, j).start, self.lanes.min(count - g * self.lanes))
             });
@@ -87,7 +91,10 @@ impl CpuArena {
     }
 
     /// Fills a column of entries in every group. Each entry's values repeat over the instances.
-    fn scatter<const LANES: usize>(&self, column: Operand, entries: &[&[f64]]) {
+    ///
+    /// # Safety
+    /// `column` must cover that many entries of `LANES` numbers, in each group of the tile.
+    unsafe fn scatter<const LANES: usize>(&self, column: Operand, entries: &[&[f64]]) {
         let (first, groups) = self.tile.get();
         for g in 0..groups {
             let instance = (first + g) * LANES;
@@ -103,7 +110,7 @@ impl CpuArena {
                     // Spare lanes wrap round to real instances, so they converge like them.
                     _ => std::array::from_fn(|lane| values[(start + lane) % values.len()]),
                 };
-                // SAFETY: see `operand`.
+                // SAFETY: the caller vouches for entry e.
                 unsafe { column.from(g, 0, 0).put(e, 0, vector) }
             }
         }
@@ -152,12 +159,13 @@ impl Arena for CpuArena {
     fn run(&self, op: &Op) {
         let (memory, machine, groups) = (self.memory.borrow(), self.machine, self.tile.get().1);
         let at = |view: &View| self.operand(&memory, view);
-        let shape = |view: &View| Shape { groups, rows: view.rows, cols: view.cols };
-        // SAFETY: see `operand`.
+        let shape = |view: &View| Shape { groups, rows: view.rows(), cols: view.cols() };
+        assert!(op.fits(), "the shapes of {op:?} fit together");
+        // SAFETY: each operand covers its view, and the views fit the instruction.
         unsafe {
             match op {
                 Op::Product { out, start, a, b, subtract } => {
-                    let (shape, inner, start) = (shape(out), a.cols, start.as_ref().map(at));
+                    let (shape, inner, start) = (shape(out), a.cols(), start.as_ref().map(at));
                     let product =
                         Product { out: at(out), start, a: at(a), b: at(b), shape, inner, subtract: *subtract };
                     if machine.wide {
@@ -176,13 +184,13 @@ impl Arena for CpuArena {
                     machine.run(&Reduce { reduction: *reduction, out: at(out), a: at(a), shape: shape(a) });
                 }
                 Op::Invert { moves, slack } => {
-                    Invert { moves: at(moves), slack: at(slack), groups }.of_order(machine, moves.rows);
+                    Invert { moves: at(moves), slack: at(slack), groups }.of_order(machine, moves.rows());
                 }
                 Op::Swap { a, place } => {
-                    move_rows([at(a), at(a), at(place)], Shape { rows: 1, ..shape(a) }, a.rows, self.lanes, true);
+                    move_rows([at(a), at(a), at(place)], Shape { rows: 1, ..shape(a) }, a.rows(), self.lanes, true);
                 }
                 Op::Gather { out, a, places } => {
-                    move_rows([at(out), at(a), at(places)], shape(out), a.rows, self.lanes, false);
+                    move_rows([at(out), at(a), at(places)], shape(out), a.rows(), self.lanes, false);
                 }
             }
         }
@@ -196,13 +204,14 @@ impl Arena for CpuArena {
         let at = |view: View| self.operand(&memory, &view);
         let quick =
             Quick { task, blocks: task.blocks.map(at), results: task.results.map(at), groups: self.tile.get().1 };
-        // SAFETY: see `operand`.
-        unsafe { quick.solve(self.machine) };
+        assert!(task.fits(), "the blocks of a QBD fit together");
+        // SAFETY: each operand covers its view, and the views fit the task.
+        unsafe { quick.solve(self.machine, self.vector) };
         true
     }
 
     fn write<'a>(&self, buffer: usize, entries: usize, entry: &dyn Fn(usize) -> &'a [f64]) {
-        let whole = View { buffer, offset: 0, rows: entries, cols: 1, row_step: 1, col_step: 1 };
+        let whole = View::dense(buffer, entries, entries, 1);
         let operand = self.operand(&self.memory.borrow(), &whole);
         // A few entries at a time: the stores then run on in memory, and the sources stay in cache.
         for done in (0..entries).step_by(SCATTERED) {
@@ -210,11 +219,14 @@ impl Arena for CpuArena {
             let values = &mut sources[..SCATTERED.min(entries - done)];
             values.iter_mut().zip(done..).for_each(|(source, e)| *source = entry(e));
             let place = operand.from(0, done, 0);
-            match self.lanes {
-                8 => self.scatter::<8>(place, values),
-                4 => self.scatter::<4>(place, values),
-                2 => self.scatter::<2>(place, values),
-                _ => self.scatter::<1>(place, values),
+            // SAFETY: the operand covers `entries`, and these end no later.
+            unsafe {
+                match self.lanes {
+                    8 => self.scatter::<8>(place, values),
+                    4 => self.scatter::<4>(place, values),
+                    2 => self.scatter::<2>(place, values),
+                    _ => self.scatter::<1>(place, values),
+                }
             }
         }
     }
@@ -222,20 +234,25 @@ impl Arena for CpuArena {
     fn read(&self, view: View) -> Fallible<Vec<f64>> {
         let operand = self.operand(&self.memory.borrow(), &view);
         let mut values = Vec::with_capacity(view.len() * self.instances().len());
-        for i in 0..view.rows {
-            for j in 0..view.cols {
-                self.visit(operand, i, j, |group| match <&[f64; 8]>::try_from(group) {
-                    Ok(vector) => values.extend_from_slice(vector),
-                    Err(_) => group.iter().for_each(|&value| values.push(value)),
-                });
+        for i in 0..view.rows() {
+            for j in 0..view.cols() {
+                // SAFETY: (i, j) lies in the view.
+                unsafe {
+                    self.visit(operand, i, j, |group| match <&[f64; 8]>::try_from(group) {
+                        Ok(vector) => values.extend_from_slice(vector),
+                        Err(_) => group.iter().for_each(|&value| values.push(value)),
+                    });
+                }
             }
         }
         Ok(values)
     }
 
     fn any(&self, view: View) -> Fallible<bool> {
+        assert_eq!(view.shape(), (1, 1), "a loop tests one number per instance");
         let (operand, mut any) = (self.operand(&self.memory.borrow(), &view), false);
-        self.visit(operand, 0, 0, |group| any = any || group.iter().any(|&value| value > 0.0));
+        // SAFETY: the view has that one entry.
+        unsafe { self.visit(operand, 0, 0, |group| any = any || group.iter().any(|&value| value > 0.0)) };
         Ok(any)
     }
 

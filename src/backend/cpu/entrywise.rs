@@ -43,11 +43,13 @@ impl Map {
         let done = vectors * lanes;
         if vectors > 0 {
             let operands = self.operands.map(|operand| Operand { col: lanes as isize, ..operand });
+            // SAFETY: the columns are neighbours, so `lanes` of them make one entry.
             unsafe {
                 machine.with_width(true).run(&Self { operands, shape: Shape { cols: vectors, ..self.shape }, ..self })
             }
         }
         let operands = self.operands.map(|operand| operand.from(0, 0, done));
+        // SAFETY: these are the columns that are left.
         unsafe { machine.run(&Self { operands, shape: Shape { cols: self.shape.cols - done, ..self.shape }, ..self }) }
     }
 }
@@ -64,8 +66,10 @@ impl Loop for Map {
                         let out = out.from(g, i, 0);
                         $(let $from = $from.from(g, i, 0);)*
                         for j in 0..shape.cols {
+                            // SAFETY: (g, i, j) lies in the shape.
                             $(let $arg: S::f64s = unsafe { $from.get(0, j) };)*
                             let value: S::f64s = $value;
+                            // SAFETY: (g, i, j) lies in the shape.
                             unsafe { out.put(0, j, value) }
                         }
                     }
@@ -127,12 +131,14 @@ impl Loop for Reduce {
                 let (a, out, mut states) = (a.from($g, $i, 0), out.from($g, $i, 0), [$start; 4]);
                 for $j in 0..shape.cols {
                     $(
+                        // SAFETY: the row and the column lie in the shape.
                         let ($state, $x): (_, S::f64s) = (states[$row], unsafe { a.get($row, $j) });
                         states[$row] = $step;
                     )*
                 }
                 $(
                     let $state = states[$row];
+                    // SAFETY: `out` has an entry for each row of the shape.
                     unsafe { out.put::<S::f64s>($row, 0, $result) }
                 )*
             };
@@ -169,9 +175,11 @@ pub(super) unsafe fn move_rows(
     for g in 0..shape.groups {
         for i in 0..shape.rows {
             for lane in 0..lanes {
+                // SAFETY: `places` has an entry for each row of the shape.
                 let place = unsafe { *places.from(g, i, 0).start.add(lane) } as usize;
                 let (to, from) = (out.from(g, i, 0), a.from(g, place.min(rows - 1), 0));
                 for j in 0..shape.cols {
+                    // SAFETY: the place is clamped to the rows of `a`, and j lies in the shape.
                     unsafe {
                         let (to, from) = (to.from(0, 0, j).start.add(lane), from.from(0, 0, j).start.add(lane));
                         if exchange { to.swap(from) } else { *to = *from }

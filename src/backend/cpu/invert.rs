@@ -20,7 +20,8 @@ impl Invert {
     /// The operands must cover matrices of this order.
     pub unsafe fn of_order(&self, machine: Machine, order: usize) {
         if order > 0 {
-            with_order!(N = order, [1 2 3 4 5 6 7 8], unsafe { machine.run(&Order::<N>(self)) });
+            // SAFETY: N is the order of the operands.
+            unsafe { with_order!(N = order, [1 2 3 4 5 6 7 8], machine.run(&Order::<N>(self))) }
         }
     }
 }
@@ -33,6 +34,7 @@ impl<const N: usize> Loop for Order<'_, N> {
         let Invert { moves, slack, groups } = *self.0;
         for g in 0..groups {
             let mut square = Square::<S, N>::zeros(simd);
+            // SAFETY: in each group, `moves` is N × N and `slack` N × 1.
             unsafe {
                 square.load(moves.from(g, 0, 0), 0..N);
                 square.invert(simd, load_column(slack.from(g, 0, 0)));

@@ -32,6 +32,7 @@ impl Operand {
     /// A whole `V` at entry (i, j) must lie in the buffer.
     #[inline(always)]
     pub unsafe fn get<V: Copy>(self, i: usize, j: usize) -> V {
+        // SAFETY: the caller vouches for the place, and buffers are always initialised.
         unsafe { self.from(0, i, j).start.cast::<V>().read_unaligned() }
     }
 
@@ -39,6 +40,7 @@ impl Operand {
     /// As for [`get`](Self::get).
     #[inline(always)]
     pub unsafe fn put<V: Copy>(self, i: usize, j: usize, value: V) {
+        // SAFETY: the caller vouches for the place, and no reference to a buffer is held.
         unsafe { self.from(0, i, j).start.cast::<V>().write_unaligned(value) }
     }
 }
@@ -74,35 +76,60 @@ impl Machine {
     /// See [`Loop::run`].
     #[inline(always)]
     pub unsafe fn run<L: Loop>(self, body: &L) {
-        struct Call<'a, L, const WIDE: bool>(&'a L);
-        impl<L: Loop, const WIDE: bool> WithSimd for Call<'_, L, WIDE> {
-            type Output = ();
-            #[inline(always)]
-            fn with_simd<S: Simd>(self, simd: S) {
-                // SAFETY: passed on from the caller.
-                unsafe { if WIDE { self.0.run(simd) } else { self.0.run(Scalar::new()) } }
+        // SAFETY: the caller's promise is the one that these need.
+        unsafe {
+            match self.arch {
+                _ if self.wide => self.run_wide(body),
+                // Narrow loops are dispatched too: that is what gives them the fused multiply-add.
+                #[cfg(target_arch = "x86_64")]
+                Arch::V4(simd) => Simd::vectorize(*simd, Call::<L, false>(body)),
+                #[cfg(target_arch = "x86_64")]
+                Arch::V3(simd) => Simd::vectorize(simd, Call::<L, false>(body)),
+                _ => portable(body),
             }
         }
-        #[inline(never)]
-        unsafe fn portable<L: Loop>(body: &L) {
-            unsafe { body.run(Scalar::new()) }
-        }
-        // Spelled out, so that no loop is compiled more often than it must be. On x86 narrow loops
-        // are dispatched too: that is what gives them the fused multiply-add.
-        match (self.arch, self.wide) {
+    }
+
+    /// As [`run`](Self::run) with entries that are vectors. A loop that is only ever run this way is
+    /// compiled once less.
+    ///
+    /// # Safety
+    /// See [`Loop::run`].
+    #[inline(always)]
+    pub unsafe fn run_wide<L: Loop>(self, body: &L) {
+        match self.arch {
             #[cfg(target_arch = "x86_64")]
-            (Arch::V4(simd), true) => Simd::vectorize(simd, Call::<L, true>(body)),
+            Arch::V4(simd) => Simd::vectorize(simd, Call::<L, true>(body)),
             #[cfg(target_arch = "x86_64")]
-            (Arch::V3(simd), true) => Simd::vectorize(simd, Call::<L, true>(body)),
+            Arch::V3(simd) => Simd::vectorize(simd, Call::<L, true>(body)),
             #[cfg(target_arch = "x86_64")]
-            (Arch::V4(simd), false) => Simd::vectorize(*simd, Call::<L, false>(body)),
-            #[cfg(target_arch = "x86_64")]
-            (Arch::V3(simd), false) => Simd::vectorize(simd, Call::<L, false>(body)),
-            #[cfg(not(target_arch = "x86_64"))]
-            (arch, true) => arch.dispatch(Call::<L, true>(body)),
+            // SAFETY: without SIMD a vector is one number, so the caller's promise holds.
             _ => unsafe { portable(body) },
+            #[cfg(not(target_arch = "x86_64"))]
+            arch => arch.dispatch(Call::<L, true>(body)),
         }
     }
+}
+
+/// Made only by [`Machine`], whose callers vouch for the loop's operands.
+struct Call<'a, L, const WIDE: bool>(&'a L);
+
+impl<L: Loop, const WIDE: bool> WithSimd for Call<'_, L, WIDE> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        // SAFETY: the operands have entries of the width that `WIDE` says.
+        unsafe { if WIDE { self.0.run(simd) } else { self.0.run(Scalar::new()) } }
+    }
+}
+
+/// # Safety
+/// See [`Loop::run`]; the entries are single numbers.
+#[inline(never)]
+unsafe fn portable<L: Loop>(body: &L) {
+    // SAFETY: passed on from the caller.
+    unsafe { body.run(Scalar::new()) }
 }
 
 /// Repeats a statement for each index below a constant of at most 8. Spelled out, so that small

@@ -11,7 +11,7 @@ const PANEL_DEPTH: usize = 128;
 /// The widest panel: four vectors of eight.
 const PANEL_WIDTH: usize = 32;
 
-/// `out = start ± a b`.
+/// `out = start ± a b`. Its unsafe methods all need the operands to cover `shape` and `inner`.
 #[derive(Clone, Copy)]
 pub(super) struct Product {
     pub out: Operand,
@@ -29,6 +29,7 @@ impl Product {
     /// # Safety
     /// The operands must cover the shape.
     pub unsafe fn interleaved(&self, machine: Machine, lanes: usize) {
+        // SAFETY: passed on from the caller.
         unsafe { self.tiled::<false>(machine, tile_cols(lanes)) }
     }
 
@@ -38,6 +39,7 @@ impl Product {
     /// The operands must cover the shape.
     pub unsafe fn dense(&self, machine: Machine, lanes: usize) {
         let turned = self.transposed();
+        // SAFETY: the transposed product touches the same entries.
         unsafe {
             match (self.has_vectors(lanes), turned.has_vectors(lanes)) {
                 (true, _) => self.by_columns(machine, lanes),
@@ -74,6 +76,7 @@ impl Product {
         let whole = self.shape.cols / lanes * lanes;
         let vectors = self.part(0, 0, 0, Shape { cols: whole, ..self.shape });
         let rest = self.part(0, 0, whole, Shape { cols: self.shape.cols - whole, ..self.shape });
+        // SAFETY: the two parts divide the columns between them, and `vectors` has whole vectors of them.
         unsafe {
             if self.inner > 0 && (self.b.col != 1 || (self.shape.rows >= 32 && self.inner * whole > 2048)) {
                 vectors.packed(machine, lanes);
@@ -88,6 +91,7 @@ impl Product {
         let wide = |operand: Operand| Operand { col: lanes as isize, ..operand };
         let shape = Shape { cols: self.shape.cols / lanes, ..self.shape };
         let product = Self { out: wide(self.out), start: self.start.map(wide), b: wide(self.b), shape, ..*self };
+        // SAFETY: `out`, `start` and `b` have neighbouring columns, so `lanes` of them make one entry.
         unsafe { product.tiled::<true>(machine.with_width(true), tile_cols(lanes)) }
     }
 
@@ -106,6 +110,8 @@ impl Product {
                     let (inner, cols) = (PANEL_DEPTH.min(self.inner - k), width.min(self.shape.cols - j));
                     let part = self.part(g, 0, j, Shape { groups: 1, cols, ..self.shape });
                     let start = if k == 0 { part.start } else { Some(part.out) };
+                    // SAFETY: `inner` × `cols` entries lie in `b` from row k on, and fit the panel. The product
+                    // reads only those, after they are written.
                     unsafe {
                         for row in 0..inner {
                             let (from, to) = (part.b.from(0, k + row, 0), packed.from(0, row, 0));
@@ -129,12 +135,14 @@ impl Product {
         let Shape { groups, rows, cols } = self.shape;
         let (whole_rows, whole_cols) = (rows & !(TILE_ROWS - 1), cols & !(tile_cols - 1));
         if (whole_rows, whole_cols) == (rows, cols) {
+            // SAFETY: passed on from the caller.
             return unsafe { self.cover::<SPLAT>(machine, TILE_ROWS, tile_cols) };
         }
         for (i, rows) in [(0, whole_rows), (whole_rows, rows - whole_rows)] {
             for (j, cols) in [(0, whole_cols), (whole_cols, cols - whole_cols)] {
                 if rows > 0 && cols > 0 {
                     let part = self.part(0, i, j, Shape { groups, rows, cols });
+                    // SAFETY: the part lies inside the shape.
                     unsafe { part.cover::<SPLAT>(machine, rows.min(TILE_ROWS), cols.min(tile_cols)) }
                 }
             }
@@ -142,17 +150,16 @@ impl Product {
     }
 
     unsafe fn cover<const SPLAT: bool>(&self, machine: Machine, tile_rows: usize, tile_cols: usize) {
-        // Splatting only ever meets whole vectors; saying so halves the code to compile.
-        let machine = machine.with_width(SPLAT || machine.wide);
         macro_rules! sizes {
             ($($m:literal $n:literal),*) => {
                 match (tile_rows, tile_cols) {
-                    $(($m, $n) => unsafe { machine.run(&Tiles::<$m, $n, SPLAT>(self)) },)*
+                    $(($m, $n) => Tiles::<$m, $n, SPLAT>(self).on(machine),)*
                     _ => unreachable!("tiles are at most 4 by 4"),
                 }
             };
         }
-        sizes!(4 4, 4 3, 4 2, 4 1, 3 4, 3 3, 3 2, 3 1, 2 4, 2 3, 2 2, 2 1, 1 4, 1 3, 1 2, 1 1);
+        // SAFETY: the tiles stay inside the shape, which the caller vouches for.
+        unsafe { sizes!(4 4, 4 3, 4 2, 4 1, 3 4, 3 3, 3 2, 3 1, 2 4, 2 3, 2 2, 2 1, 1 4, 1 3, 1 2, 1 1) }
     }
 }
 
@@ -170,6 +177,7 @@ impl<const M: usize, const N: usize, const SPLAT: bool> Loop for Tiles<'_, M, N,
         for g in 0..product.shape.groups {
             for i in 0..product.shape.rows / M {
                 for j in 0..product.shape.cols / N {
+                    // SAFETY: a whole tile is left from this corner on.
                     unsafe { Self::tile(simd, &product.part(g, i * M, j * N, product.shape)) }
                 }
             }
@@ -178,11 +186,22 @@ impl<const M: usize, const N: usize, const SPLAT: bool> Loop for Tiles<'_, M, N,
 }
 
 impl<const M: usize, const N: usize, const SPLAT: bool> Tiles<'_, M, N, SPLAT> {
+    /// # Safety
+    /// See [`Loop::run`].
+    #[inline(always)]
+    unsafe fn on(&self, machine: Machine) {
+        // SAFETY: passed on from the caller, who splats only beside whole vectors.
+        unsafe { if SPLAT { machine.run_wide(self) } else { machine.run(self) } }
+    }
+
+    /// # Safety
+    /// The operands must cover M rows and N columns of the product.
     #[inline(always)]
     unsafe fn tile<S: Simd>(simd: S, product: &Product) {
         let Product { out, start, mut a, mut b, inner, subtract, .. } = *product;
         let zero = simd.splat_f64s(0.0);
         let (mut sums, mut right) = ([[zero; 4]; 4], [zero; 4]);
+        // SAFETY: i < M and j < N, and `a` and `b` move on `inner` times.
         unsafe {
             if let Some(start) = start {
                 unroll!(i < M of 4, unroll!(j < N of 4, sums[i][j] = start.get(i, j)));

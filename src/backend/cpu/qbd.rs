@@ -1,4 +1,4 @@
-//! [`QuickQbd`] for small orders: the usual course of [`kernel::qbd`](crate::kernel::qbd), a few
+//! [`QuickQbd`] for small orders: the usual course of the QBD kernel, a few
 //! steps and the closure, fused so that a vector of instances stays in cache throughout.
 
 use pulp::Simd;
@@ -6,7 +6,7 @@ use pulp::Simd;
 use super::operand::{Loop, Machine, Operand};
 use super::small::{Row, Square, dot, each, load_column, sum, with_order};
 use super::vector::Vector;
-use crate::program::matrix::{Precision, QuickQbd};
+use crate::program::matrix::{Precision, QuickQbd, View};
 
 /// Past this many ε, the general path is worth its time for its sharper estimate.
 const MAX_ROUNDING: f64 = 2000.0;
@@ -24,7 +24,7 @@ pub(super) struct Quick<'a> {
 impl Quick<'_> {
     /// Whether this is quicker than separate instructions. Narrow blocks are padded, which pays only up to a point.
     pub fn suits(task: &QuickQbd) -> bool {
-        let (n, width) = (task.blocks[1].rows, task.blocks[0].cols + task.blocks[2].cols);
+        let (n, width) = (task.blocks[1].rows(), task.blocks[0].cols() + task.blocks[2].cols());
         match n {
             ..=5 => true,
             6..=8 => width == 2 || width >= n,
@@ -34,9 +34,61 @@ impl Quick<'_> {
     }
 
     /// # Safety
-    /// The operands must be those of the task's views.
-    pub unsafe fn solve(&self, machine: Machine) {
-        with_order!(N = self.task.blocks[1].rows, [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16], unsafe { machine.run(&Order::<N>(self)) });
+    /// The task must fit, and the operands must be those of its views. A vector holds `lanes` numbers.
+    pub unsafe fn solve(&self, machine: Machine, lanes: usize) {
+        // SAFETY: passed on from the caller; with one lane the two layouts are the same.
+        unsafe { if machine.wide || lanes == 1 { self.interleaved(machine) } else { self.dense(machine, lanes) } }
+    }
+
+    /// # Safety
+    /// As for [`solve`](Self::solve), with entries that are vectors.
+    unsafe fn interleaved(&self, machine: Machine) {
+        let order = self.task.blocks[1].rows();
+        // SAFETY: N is the order of the operands.
+        unsafe { with_order!(N = order, [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16], machine.run_wide(&Order::<N>(self))) }
+    }
+
+    /// Interleaves copies of the instances, since code of its own for this layout would be a quarter
+    /// of all that the kernel takes to compile.
+    ///
+    /// # Safety
+    /// As for [`solve`](Self::solve), with entries that are single numbers.
+    unsafe fn dense(&self, machine: Machine, lanes: usize) {
+        let Self { task, blocks, results, groups } = *self;
+        let mut memory = vec![0.0; lanes * task.blocks.iter().chain(&task.results).map(View::len).sum::<usize>()];
+        let mut free = memory.as_mut_ptr();
+        let mut allot = |view: View| {
+            let start = free;
+            free = free.wrapping_add(lanes * view.len());
+            // The step to the next group is the one to the next lane, for the sake of `copy`.
+            Operand { start, group: 1, row: (lanes * view.cols()) as isize, col: lanes as isize }
+        };
+        let copies =
+            Self { task, blocks: task.blocks.map(&mut allot), results: task.results.map(&mut allot), groups: 1 };
+        for first in (0..groups).step_by(lanes) {
+            let count = lanes.min(groups - first);
+            // SAFETY: each copy covers its view in `memory`, in all lanes; each instance is below `groups`.
+            unsafe {
+                // Spare lanes repeat real instances, so they converge like them.
+                (0..lanes).for_each(|lane| copy(&task.blocks, (&blocks, first + lane % count), (&copies.blocks, lane)));
+                copies.interleaved(machine);
+                (0..count).for_each(|lane| copy(&task.results, (&copies.results, lane), (&results, first + lane)));
+            }
+        }
+    }
+}
+
+/// Copies one instance of some matrices.
+///
+/// # Safety
+/// In the group that comes with them, the operands must cover their views.
+unsafe fn copy(views: &[View], (sources, from): (&[Operand], usize), (targets, to): (&[Operand], usize)) {
+    for ((view, source), target) in views.iter().zip(sources).zip(targets) {
+        let (source, target) = (source.from(from, 0, 0), target.from(to, 0, 0));
+        for i in 0..view.rows() {
+            // SAFETY: (i, j) lies in the view.
+            (0..view.cols()).for_each(|j| unsafe { target.put::<f64>(i, j, source.get(i, j)) });
+        }
     }
 }
 
@@ -72,7 +124,7 @@ impl<const N: usize> Loop for Order<'_, N> {
     #[inline(always)]
     unsafe fn run<S: Simd>(&self, simd: S) {
         let Quick { task, blocks: [down, local, up, slack], results: [g, visits, missed], groups } = *self.0;
-        let (d, e) = (task.blocks[0].cols, task.blocks[2].cols);
+        let (d, e) = (task.blocks[0].cols(), task.blocks[2].cols());
         let (zero, one, tiny) =
             (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0), Vector::splat(simd, Precision::F64.tiny()));
         let (square, column) = (Square::<S, N>::zeros(simd), [zero; N]);
@@ -92,12 +144,14 @@ impl<const N: usize> Loop for Order<'_, N> {
         for group in 0..groups {
             let [down, local, up, slack] =
                 [down.from(group, 0, 0), local.from(group, 0, 0), up.from(group, 0, 0), slack.from(group, 0, 0)];
+            // SAFETY: `slack` is N × 1.
             let mut killing: Row<S, N> = unsafe { load_column(slack) };
             let mut killed = largest(&killing).any();
             each!(i < N, killing[i] = killing[i] + tiny);
             if d < N || e < N {
                 (chain.down, chain.up) = (Square::zeros(simd), Square::zeros(simd));
             }
+            // SAFETY: `down` is N × d, `local` N × N and `up` N × e.
             unsafe {
                 chain.down.load(down, 0..d);
                 chain.local.load(local, 0..N);
@@ -126,6 +180,7 @@ impl<const N: usize> Loop for Order<'_, N> {
                 if !last && task.steps.contains(&step) {
                     chain.close(simd, &masses, task, step, &mut kept);
                     if step == *task.steps.end() || !kept.active.any() {
+                        // SAFETY: `down` is N × d, and `local` N × N.
                         unsafe {
                             chain.down.load(down, 0..d);
                             chain.local.load(local, 0..N);
@@ -141,6 +196,7 @@ impl<const N: usize> Loop for Order<'_, N> {
                 chain.censor(simd, killed);
                 step += 1;
             }
+            // SAFETY: `g` is N × d, `visits` N × N and `missed` 1 × 1.
             unsafe {
                 chain.falls.store(g.from(group, 0, 0), d);
                 chain.visits.store(visits.from(group, 0, 0), N);
@@ -182,7 +238,7 @@ impl<S: Simd, const N: usize> Chain<S, N> {
             let mut least = returned[0];
             each!(
                 j < N,
-                if j < task.blocks[0].cols {
+                if j < task.blocks[0].cols() {
                     least = least.min(returned[j])
                 }
             );

@@ -27,12 +27,19 @@ pub(super) use with_order;
 /// A loop over phases, on one line.
 macro_rules! each {
     ($index:ident < $count:ident, $body:expr) => {
-        for $index in 0..$count {
+        for $index in 0..$crate::backend::cpu::small::bound::<S, $count>() {
             $body;
         }
     };
 }
 pub(super) use each;
+
+/// N. Only a processor without SIMD meets the large orders in single numbers. It gains little from
+/// unrolled loops, which are slow to compile, so there the bound is hidden from the optimiser.
+#[inline(always)]
+pub(super) fn bound<S: Simd, const N: usize>() -> usize {
+    if const { lanes::<S>() == 1 && N > 8 } { std::hint::black_box(N).min(N) } else { N }
+}
 
 pub(super) type Row<S, const N: usize> = [Vector<S>; N];
 
@@ -68,8 +75,10 @@ pub(super) fn dot<S: Simd, const N: usize>(a: &Row<S, N>, b: &Row<S, N>) -> Vect
 /// The operand must cover a column of N vectors.
 #[inline(always)]
 pub(super) unsafe fn load_column<S: Simd, const N: usize>(from: Operand) -> Row<S, N> {
+    // SAFETY: N is at least 1.
     let mut column = [unsafe { from.get(0, 0) }; N];
-    each!(i < N, column[i] = unsafe { from.get(i, 0) });
+    // SAFETY: i is below N.
+    unsafe { each!(i < N, column[i] = from.get(i, 0)) }
     column
 }
 
@@ -86,7 +95,8 @@ impl<S: Simd, const N: usize> Square<S, N> {
     #[inline(always)]
     pub unsafe fn load(&mut self, from: Operand, columns: Range<usize>) {
         for j in columns.clone() {
-            each!(i < N, self.0[i][j] = unsafe { from.get(i, j - columns.start) });
+            // SAFETY: the entry is among those that the caller vouches for.
+            unsafe { each!(i < N, self.0[i][j] = from.get(i, j - columns.start)) }
         }
     }
 
@@ -97,7 +107,8 @@ impl<S: Simd, const N: usize> Square<S, N> {
     #[inline(always)]
     pub unsafe fn store(&self, to: Operand, columns: usize) {
         for j in 0..columns {
-            each!(i < N, unsafe { to.put(i, j, self.0[i][j]) });
+            // SAFETY: the entry is among those that the caller vouches for.
+            unsafe { each!(i < N, to.put(i, j, self.0[i][j])) }
         }
     }
 

@@ -47,19 +47,19 @@ impl GpuArena {
     }
 
     fn operand(&self, state: &State, view: &View) -> Operand {
-        let ((start, size), padded) = (state.regions[view.buffer], self.padded());
+        let ((start, size), padded) = (state.regions[view.buffer()], self.padded());
         let (instance, entry) = if self.variant.team == 1 { (1, padded as isize) } else { (size, 1) };
         Operand {
-            start: ((start * padded) as isize + view.offset * entry) as i32,
+            start: ((start * padded) as isize + view.offset() * entry) as i32,
             instance: instance as i32,
-            row: (view.row_step * entry) as i32,
-            col: (view.col_step * entry) as i32,
+            row: (view.row_step() * entry) as i32,
+            col: (view.col_step() * entry) as i32,
         }
     }
 
     /// An instruction over the shape of `views[0]`, which is its output.
     fn instruction(&self, state: &State, code: u32, inner: usize, views: [&View; 4]) -> Instruction {
-        let (rows, cols, inner) = (views[0].rows as u32, views[0].cols as u32, inner as u32);
+        let (rows, cols, inner) = (views[0].rows() as u32, views[0].cols() as u32, inner as u32);
         let [out, x, y, z] = views.map(|view| self.operand(state, view));
         Instruction { code, rows, cols, inner, flags: 0, data: 0, out, x, y, z }
     }
@@ -177,7 +177,7 @@ impl Arena for GpuArena {
         let instruction = match op {
             Op::Product { out, start, a, b, subtract } => Instruction {
                 flags: if start.is_some() { code::RESUME } else { 0 } | if *subtract { code::SUBTRACT } else { 0 },
-                ..self.instruction(state, code::PRODUCT, a.cols, [out, a, b, start.as_ref().unwrap_or(out)])
+                ..self.instruction(state, code::PRODUCT, a.cols(), [out, a, b, start.as_ref().unwrap_or(out)])
             },
             Op::Map { out, function, args: [x, y, z] } => self.map(state, *function, [out, x, y, z]),
             Op::Reduce { out, reduction, a } => {
@@ -187,20 +187,20 @@ impl Arena for GpuArena {
                     Reduction::PlaceOfLargest => code::PLACE_OF_LARGEST,
                     Reduction::Least => code::LEAST,
                 };
-                self.instruction(state, code, a.cols, [out, a, a, out])
+                self.instruction(state, code, a.cols(), [out, a, a, out])
             }
             Op::Invert { moves, slack } => self.instruction(state, code::INVERT, 0, [moves, slack, slack, slack]),
             Op::Swap { a, place } => {
-                Instruction { rows: 1, ..self.instruction(state, code::SWAP, a.rows, [a, a, place, a]) }
+                Instruction { rows: 1, ..self.instruction(state, code::SWAP, a.rows(), [a, a, place, a]) }
             }
-            Op::Gather { out, a, places } => self.instruction(state, code::GATHER, a.rows, [out, a, places, out]),
+            Op::Gather { out, a, places } => self.instruction(state, code::GATHER, a.rows(), [out, a, places, out]),
         };
         self.record(state, instruction);
     }
 
     fn write<'a>(&self, buffer: usize, entries: usize, entry: &dyn Fn(usize) -> &'a [f64]) {
         let state = &mut *self.state.borrow_mut();
-        let whole = View { buffer, offset: 0, rows: 1, cols: entries, row_step: 0, col_step: 1 };
+        let whole = View::dense(buffer, entries, 1, entries);
         let data = state.sources.len() as u32;
         // An entry that all instances share is sent once.
         for values in (0..entries).map(entry) {

@@ -54,20 +54,20 @@ impl Arena for Counter {
         // Broadcast and Toeplitz views hold fewer numbers than they show.
         let size = |view: &View| {
             view.len().min(
-                1 + view.at(view.rows.max(1) - 1, 0).abs_diff(view.at(0, 0))
-                    + view.at(0, view.cols.max(1) - 1).abs_diff(view.at(0, 0)),
+                1 + view.at(view.rows().max(1) - 1, 0).abs_diff(view.at(0, 0))
+                    + view.at(0, view.cols().max(1) - 1).abs_diff(view.at(0, 0)),
             )
         };
         let (flops, moved) = match op {
             Op::Product { out, start, a, b, .. } => {
-                (2 * out.len() * a.cols, size(out) + start.as_ref().map_or(0, size) + size(a) + size(b))
+                (2 * out.len() * a.cols(), size(out) + start.as_ref().map_or(0, size) + size(a) + size(b))
             }
-            Op::Invert { moves, slack } => (2 * moves.len() * moves.rows, 2 * size(moves) + size(slack)),
+            Op::Invert { moves, slack } => (2 * moves.len() * moves.rows(), 2 * size(moves) + size(slack)),
             Op::Map { out, args: [x, y, z], .. } => {
                 (0, size(out) + size(x) + if y == x { 0 } else { size(y) } + if z == y { 0 } else { size(z) })
             }
             Op::Reduce { out, a, .. } => (0, size(out) + size(a)),
-            Op::Swap { a, .. } => (0, 4 * a.cols),
+            Op::Swap { a, .. } => (0, 4 * a.cols()),
             Op::Gather { out, places, .. } => (0, 2 * size(out) + size(places)),
         };
         let cost = self.cost.get();

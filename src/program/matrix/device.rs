@@ -176,7 +176,7 @@ impl Device {
     /// A matrix whose entry e, row after row, is `entry(e)`, repeated over the instances.
     pub fn load<'a>(&self, rows: usize, cols: usize, entry: &dyn Fn(usize) -> &'a [f64]) -> Mat {
         let out = self.blank(rows, cols);
-        self.0.write(out.view().buffer, rows * cols, entry);
+        self.0.write(out.view().buffer(), rows * cols, entry);
         out
     }
 
@@ -194,24 +194,8 @@ impl Device {
     pub(super) fn map(&self, out: View, function: Function, args: [View; 3]) {
         if out.len() > 0 {
             let [x, y, z] = args;
-            let fit = |arg| broadcast(arg, out.rows, out.cols);
+            let fit = |arg: View| arg.broadcast(out.rows(), out.cols());
             self.run(&Op::Map { out, function, args: [fit(x), fit(y), fit(z)] });
         }
-    }
-}
-
-/// Repeats a single row or column.
-#[inline(always)]
-pub(super) fn broadcast(view: View, rows: usize, cols: usize) -> View {
-    let step = |have: usize, want: usize, step: isize| {
-        assert!(have == want || have == 1, "a {}x{} matrix does not stretch to {rows}x{cols}", view.rows, view.cols);
-        if have == want { step } else { 0 }
-    };
-    View {
-        rows,
-        cols,
-        row_step: step(view.rows, rows, view.row_step),
-        col_step: step(view.cols, cols, view.col_step),
-        ..view
     }
 }

@@ -3,14 +3,12 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::device::broadcast;
 use super::{Device, Fallible, View};
 use crate::program::column::{Column, Grid};
 
 struct Buffer {
     device: Device,
     id: usize,
-    entries: usize,
 }
 
 impl Drop for Buffer {
@@ -36,12 +34,8 @@ impl Mat {
         let plane = (rows * cols).max(1);
         let entries = if complex { 2 * plane } else { plane };
         let id = device.0.allocate(entries);
-        let view = View { buffer: id, offset: 0, rows, cols, row_step: cols as isize, col_step: 1 };
-        Self {
-            buffer: Rc::new(Buffer { device: device.clone(), id, entries }),
-            view,
-            imaginary: (entries - plane) as isize,
-        }
+        let view = View::dense(id, entries, rows, cols);
+        Self { buffer: Rc::new(Buffer { device: device.clone(), id }), view, imaginary: (entries - plane) as isize }
     }
 
     pub fn complex(re: &Self, im: &Self) -> Self {
@@ -61,15 +55,15 @@ impl Mat {
     }
 
     pub(super) fn imaginary_view(&self) -> Option<View> {
-        self.is_complex().then_some(View { offset: self.view.offset + self.imaginary, ..self.view })
+        self.is_complex().then(|| self.view.shifted(self.imaginary))
     }
 
     pub fn rows(&self) -> usize {
-        self.view.rows
+        self.view.rows()
     }
 
     pub fn cols(&self) -> usize {
-        self.view.cols
+        self.view.cols()
     }
 
     pub fn is_complex(&self) -> bool {
@@ -119,13 +113,12 @@ impl Mat {
 
     /// The diagonal, as a column.
     pub fn diagonal(&self) -> Self {
-        let View { rows, cols, row_step, col_step, .. } = self.view;
-        self.with(View { rows: rows.min(cols), cols: 1, row_step: row_step + col_step, ..self.view })
+        self.with(self.view.diagonal())
     }
 
     /// Repeats a single row or column; for reading only.
     pub fn broadcast(&self, rows: usize, cols: usize) -> Self {
-        self.with(broadcast(self.view, rows, cols))
+        self.with(self.view.broadcast(rows, cols))
     }
 
     /// The same entries, row after row, in another shape. Copies them if they are scattered.
@@ -138,18 +131,10 @@ impl Mat {
     /// row. With steps of ±1 it is a Toeplitz or Hankel matrix, and its products are convolutions.
     /// Copies the entries if they are scattered.
     pub fn strided(&self, first: usize, rows: usize, cols: usize, row_step: isize, col_step: isize) -> Self {
-        let whole = self.view;
-        if (whole.cols > 1 && whole.col_step != 1) || (whole.rows > 1 && whole.row_step != whole.cols as isize) {
+        if !self.view.is_dense() {
             return self.copy().strided(first, rows, cols, row_step, col_step);
         }
-        let view = View { offset: whole.offset + first as isize, rows, cols, row_step, col_step, ..whole };
-        if view.len() > 0 {
-            // The CPU back end relies on views lying inside their buffers.
-            let corners = [(0, 0), (rows - 1, 0), (0, cols - 1), (rows - 1, cols - 1)];
-            let inside = whole.offset..(whole.offset + whole.len() as isize).min(self.buffer.entries as isize);
-            assert!(corners.iter().all(|&(i, j)| inside.contains(&view.at(i, j))), "a view lies inside its matrix");
-        }
-        self.with(view)
+        self.with(self.view.strided(first, (rows, cols), row_step, col_step))
     }
 
     /// The real parts, row after row, with the instances fastest. So a `depth` × 1 matrix reads as

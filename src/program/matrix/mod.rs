@@ -14,8 +14,10 @@ mod power;
 mod radius;
 #[cfg(test)]
 pub(crate) mod tests;
+mod view;
 
 pub(crate) use cost::Cost;
 pub(crate) use device::{Arena, Device, DeviceFault, Fallible, Precision};
 pub(crate) use mat::Mat;
-pub(crate) use op::{Function, Op, QuickQbd, Reduction, View};
+pub(crate) use op::{Function, Op, QuickQbd, Reduction};
+pub(crate) use view::View;

@@ -1,36 +1,6 @@
 //! The instructions that every back end implements.
 
-/// A strided window on a buffer. Entry (i, j) is at `offset + i * row_step + j * col_step`.
-///
-/// Steps may be 0 or negative, so transposes, broadcasts, diagonals and Toeplitz matrices cost nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct View {
-    pub buffer: usize,
-    pub offset: isize,
-    pub rows: usize,
-    pub cols: usize,
-    pub row_step: isize,
-    pub col_step: isize,
-}
-
-impl View {
-    pub fn at(&self, i: usize, j: usize) -> isize {
-        self.offset + i as isize * self.row_step + j as isize * self.col_step
-    }
-
-    pub fn len(&self) -> usize {
-        self.rows * self.cols
-    }
-
-    pub fn block(self, row: usize, col: usize, rows: usize, cols: usize) -> Self {
-        assert!(row + rows <= self.rows && col + cols <= self.cols, "a block lies inside its matrix");
-        Self { offset: self.at(row, col), rows, cols, ..self }
-    }
-
-    pub fn transposed(self) -> Self {
-        Self { rows: self.cols, cols: self.rows, row_step: self.col_step, col_step: self.row_step, ..self }
-    }
-}
+use super::view::View;
 
 /// A function of up to three entries, x, y and z.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +48,7 @@ pub(crate) enum Op {
     /// Each row of `a` to one entry of the column `out`.
     Reduce { out: View, reduction: Reduction, a: View },
     /// Replaces `moves` with the inverse of the M-matrix whose off-diagonal entries are `-moves`
-    /// and whose row sums are `slack`, which is used up. No larger than [`Arena::base_order`](super::Arena::base_order).
+    /// and whose row sums are `slack`, which is used up. No larger than the arena's `base_order`.
     Invert { moves: View, slack: View },
     /// Exchanges the first row of `a` with the row whose number is in the 1 × 1 `place`.
     Swap { a: View, place: View },
@@ -86,7 +56,27 @@ pub(crate) enum Op {
     Gather { out: View, a: View, places: View },
 }
 
-/// The quick part of [`kernel::qbd`](crate::kernel::qbd), for a back end that has it fused.
+impl Op {
+    /// Whether the shapes of its views fit together, so that it reaches no entry outside them.
+    #[inline]
+    pub fn fits(&self) -> bool {
+        match self {
+            Self::Product { out, start, a, b, .. } => {
+                let shape = (a.rows(), b.cols());
+                a.cols() == b.rows() && out.shape() == shape && start.is_none_or(|start| start.shape() == shape)
+            }
+            Self::Map { out, args, .. } => args.iter().all(|arg| arg.shape() == out.shape()),
+            Self::Reduce { out, a, .. } => out.shape() == (a.rows(), 1),
+            Self::Invert { moves, slack } => moves.rows() == moves.cols() && slack.shape() == (moves.rows(), 1),
+            Self::Swap { a, place } => a.rows() > 0 && place.shape() == (1, 1),
+            Self::Gather { out, a, places } => {
+                (a.rows() > 0 || out.rows() == 0) && a.cols() == out.cols() && places.shape() == (out.rows(), 1)
+            }
+        }
+    }
+}
+
+/// The quick part of the QBD kernel, for a back end that has it fused.
 #[derive(Clone, Debug)]
 pub(crate) struct QuickQbd {
     /// `down`, `local`, `up` and `slack`, all real.
@@ -101,4 +91,15 @@ pub(crate) struct QuickQbd {
     pub noise: f64,
     pub magnification: f64,
     pub target: f64,
+}
+
+impl QuickQbd {
+    /// As [`Op::fits`].
+    pub fn fits(&self) -> bool {
+        let ([down, local, up, slack], [g, visits, error]) = (self.blocks, self.results);
+        let n = local.rows();
+        [down, up].iter().all(|block| block.rows() == n && (1..=n).contains(&block.cols()))
+            && [local, visits, g, slack, error].map(|view| view.shape())
+                == [(n, n), (n, n), down.shape(), (n, 1), (1, 1)]
+    }
 }

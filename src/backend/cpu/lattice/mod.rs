@@ -73,6 +73,7 @@ impl Cpu {
             for (stage, share, convolvers) in &mut stages {
                 // SAFETY: a program's addresses lie inside banks of the sizes checked above.
                 let work = |runs: &[Run]| unsafe { run::all(self.arch, program, runs, &banks) };
+                // SAFETY: the same holds for its rows, and each convolver writes a row of its own.
                 let convolve = |convolver: &mut Convolver| unsafe { convolver.apply(&banks) };
                 match stage.active(*left) {
                     runs if runs.len() / 2 >= *share => runs.par_chunks(*share).for_each(work),

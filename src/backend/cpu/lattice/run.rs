@@ -36,6 +36,7 @@ unsafe fn one<S: Simd>(simd: S, run: &Run, bands: &[Band], banks: &Banks) {
     while first < run.len as usize {
         let len = (run.len as usize - first).min(HELD * lanes::<S>());
         let block = Block { simd, bands, banks, first, len, out: banks.at(run.out) };
+        // SAFETY: the block is a part of the run, and N vectors just cover it.
         unsafe {
             match len.div_ceil(lanes::<S>()) {
                 1 => block.sum::<1>(),
@@ -52,7 +53,7 @@ unsafe fn one<S: Simd>(simd: S, run: &Run, bands: &[Band], banks: &Banks) {
     }
 }
 
-/// `len` outputs of a run, from its `first` on.
+/// `len` outputs of a run, from its `first` on. Its unsafe methods need what [`all`] needs.
 struct Block<'a, S> {
     simd: S,
     bands: &'a [Band],
@@ -67,6 +68,7 @@ impl<S: Simd> Block<'_, S> {
     #[inline(always)]
     unsafe fn sum<const N: usize>(&self) {
         let mut sums = [self.simd.splat_f64s(0.0); N];
+        // SAFETY: a program's bands lie inside its banks, and only the block's `len` outputs are written.
         unsafe {
             for band in self.bands {
                 let (weights, source) = (self.banks.at(band.weight), self.banks.at(band.source).add(self.first));
@@ -91,7 +93,8 @@ impl<S: Simd> Block<'_, S> {
     #[inline(always)]
     unsafe fn tap<const N: usize>(&self, sums: &mut [S::f64s; N], weight: f64, source: *const f64) {
         let (weight, source) = (self.simd.splat_f64s(weight), source.cast::<S::f64s>());
-        unroll!(i < N, sums[i] = self.simd.mul_add_f64s(weight, unsafe { source.add(i).read_unaligned() }, sums[i]));
+        // SAFETY: the N vectors pass the end of the source by less than one, which `OVERRUN` allows for.
+        unsafe { unroll!(i < N, sums[i] = self.simd.mul_add_f64s(weight, source.add(i).read_unaligned(), sums[i])) }
     }
 
     /// The convolution's inner loop. Far taps go first, as they are mostly the small ones.
@@ -105,6 +108,7 @@ impl<S: Simd> Block<'_, S> {
     ) {
         for residue in (0..STRIDE.min(taps)).rev() {
             let mut left = (taps - residue).div_ceil(STRIDE);
+            // SAFETY: every tap that is taken is below `taps`.
             unsafe {
                 let (weights, source) = (weights.add(residue), source.sub(residue));
                 while left >= 8 {
@@ -133,6 +137,7 @@ impl<S: Simd> Block<'_, S> {
     ) {
         unroll!(j < TAPS, {
             let tap = (TAPS - 1 - j) * STRIDE;
+            // SAFETY: the caller has this many taps left.
             unsafe { self.tap(sums, *weights.add(tap), source.sub(tap)) }
         });
     }

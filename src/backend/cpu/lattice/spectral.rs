@@ -71,7 +71,9 @@ impl Convolver {
     /// The row must lie inside `banks`, and nothing else may write what it touches.
     pub unsafe fn apply(&mut self, banks: &Banks) -> f64 {
         let Self { row, packed, factors, .. } = self;
+        // SAFETY: the caller vouches for the row.
         let source = unsafe { std::slice::from_raw_parts(banks.at(row.band.source), row.len) };
+        // SAFETY: likewise; and a stage writes nothing that it reads, so this does not overlap `source`.
         let out = unsafe { std::slice::from_raw_parts_mut(banks.at(row.out), row.len) };
         pack(packed, source);
         self.forward.process_with_scratch(packed, &mut self.scratch);
