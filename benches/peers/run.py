@@ -18,18 +18,20 @@ from harness import ROOT, Bench, Figure
 TOPICS = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - {"run", "harness"})
 
 
-def line(figure: Figure) -> str:
+def line(figure: Figure, targets: bool) -> str:
     unit = "×" if figure.unit == "x" else f" {figure.unit}"
     bounds = (("≥", figure.at_least), ("≤", figure.at_most))
     target = ", ".join(f"{sign} {bound:,g}{unit}" for sign, bound in bounds if bound is not None)
     value = f"{figure.value:,.0f}" if abs(figure.value) >= 100 else f"{figure.value:.3g}"
-    return f"| {figure.what} | {value}{unit} | {target}{'' if figure.met else ' (missed)'} | {figure.detail} |"
+    verdict = f" {target}{'' if figure.met else ' (missed)'} |" if targets else ""
+    return f"| {figure.what} | {value}{unit} | {figure.detail} |{verdict}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("topics", nargs="*", help=f"some of {', '.join(TOPICS)} (default: all)")
     parser.add_argument("--binary", type=Path, help="time this binary instead of building one")
+    parser.add_argument("--targets", action="store_true", help="add a column with the figures that we aim for")
     arguments = parser.parse_args()
     for topic in set(arguments.topics) - set(TOPICS):
         parser.error(f"there is no topic {topic}")
@@ -37,10 +39,11 @@ def main() -> None:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
     binary = (arguments.binary or ROOT / "target/release/ruinsweep").resolve()
     for topic in arguments.topics or TOPICS:
-        print(f"\n### {topic}\n\n| | Figure | Target | Measured |\n|---|---|---|---|")
+        heads = ["Figure", "Measured", *(["Target"] if arguments.targets else [])]
+        print(f"\n### {topic}\n\n| | {' | '.join(heads)} |\n|---|{'---|' * len(heads)}")
         with tempfile.TemporaryDirectory() as folder:
             for figure in importlib.import_module(topic).compare(Bench(binary, Path(folder))):
-                print(line(figure))
+                print(line(figure, arguments.targets))
                 sys.stdout.flush()
 
 

@@ -1,6 +1,8 @@
 //! Special functions, in forms that keep their relative accuracy for large arguments.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, TAU};
+
+use super::root::least_where;
 
 /// More than any series or continued fraction here needs for shapes up to 1e12.
 const MAX_TERMS: usize = 20_000_000;
@@ -107,4 +109,35 @@ fn gamma_tail_of_small_shape(shape: f64, x: f64) -> f64 {
 
 pub(crate) fn normal_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z * std::f64::consts::FRAC_1_SQRT_2)
+}
+
+/// The t with P(|T| ≤ t) = `confidence`, for Student's law; NaN without a degree of freedom.
+pub(crate) fn student_bound(confidence: f64, freedom: usize) -> f64 {
+    // With t = √ν tan θ, the probability is a finite series in cos θ.
+    let within = |angle: f64| {
+        let ((sin, cos), is_odd) = (angle.sin_cos(), freedom % 2 == 1);
+        let (mut term, mut sum) = (if is_odd { cos } else { 1.0 }, 0.0);
+        for power in (freedom % 2..freedom - 1).step_by(2) {
+            sum += term;
+            term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
+        }
+        if is_odd { FRAC_2_PI * (angle + sin * sum) } else { sin * sum }
+    };
+    match freedom {
+        0 => f64::NAN,
+        _ => (freedom as f64).sqrt() * least_where(FRAC_PI_2, |angle| within(angle) >= confidence).tan(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ContinuousCDF, StudentsT};
+
+    #[test]
+    fn students_bound_has_its_confidence() {
+        for freedom in 1..70 {
+            let law = StudentsT::new(0.0, 1.0, freedom as f64).unwrap();
+            assert!((law.cdf(super::student_bound(0.95, freedom)) - 0.975).abs() < 1e-12, "{freedom}");
+        }
+    }
 }

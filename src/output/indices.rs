@@ -4,10 +4,9 @@
 //! the second sample, the first-order index is E[(b − mean)(c − a)] / variance (Saltelli and others
 //! 2010) and the total index is E[(c − a)²] / 2 variance (Jansen 1999).
 
-use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, StudentsT};
-
 use super::{push_number, push_text};
+use crate::numerics::special::student_bound;
+use serde::{Deserialize, Serialize};
 
 const CONFIDENCE: f64 = 0.95;
 const HEADER: &str =
@@ -128,7 +127,7 @@ impl Indices {
         out.extend(HEADER.as_bytes());
         for blocks in self.blocks.chunk_by(|a, b| a.group == b.group) {
             let count = blocks.len() as f64;
-            let t = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.5 + CONFIDENCE / 2.0));
+            let t = student_bound(CONFIDENCE, blocks.len() - 1);
             for (measure, name) in self.measures.iter().enumerate() {
                 let without = |left_out: usize| {
                     let others = blocks.iter().enumerate().filter(|(index, _)| *index != left_out);

@@ -94,7 +94,7 @@ impl Origin {
     }
 }
 
-/// The same for a batch.
+/// Where falls begin, in each system of a batch.
 pub(super) struct Origins {
     systems: Vec<Origin>,
     descent: Exponential,

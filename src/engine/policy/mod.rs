@@ -154,22 +154,22 @@ impl Policy<'_> {
     }
 
     pub fn measure(&self, options: &Options<'_>) -> Outcome<Estimate> {
-        let (batch, infinite) = (self.engine.batch, Column::Same(f64::INFINITY));
+        let (batch, no_horizon) = (self.engine.batch, Column::Same(f64::INFINITY));
         let Options { discount_rate: discount, before, deficit, .. } = options;
         let origins = || Origins::read(&*self.ladders.at(discount)?, batch.systems());
         let plain = |ruin: &Ruin<'_>| match (options.penalty, before, deficit) {
             (Some(penalty), ..) if options.measure.needs_before() => origins()?.penalty(batch, ruin, penalty),
-            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, discount, &infinite),
+            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, discount, &no_horizon),
             (_, Some(before), _) => Ok(origins()?.density(batch, ruin, before, deficit.as_ref())),
-            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), discount, &infinite),
-            _ => ruin.probability(discount, &infinite),
+            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), discount, &no_horizon),
+            _ => ruin.probability(discount, &no_horizon),
         };
         match options.kind {
             Kind::RuinProbability => self.transform(discount),
             Kind::DeficitQuantile => {
                 self.with_ruin(discount, |ruin| ruin.deficit_quantile(&options.level, options.given_ruin))
             }
-            _ if options.given_ruin => self.with_ruin(discount, |ruin| ruin.given_ruin(discount, &infinite, &plain)),
+            _ if options.given_ruin => self.with_ruin(discount, |ruin| ruin.given_ruin(discount, &no_horizon, &plain)),
             _ => self.with_ruin(discount, plain),
         }
     }

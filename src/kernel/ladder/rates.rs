@@ -99,8 +99,8 @@ impl Rates {
         };
         let (closed, (rates, error)) = (falls.closed(margin), self.matrix());
         let (weak, pushed) = (sums(&rates, &closed), &rates + error);
-        let growth = device.scalar(1.0 + self.rounding(margin)) + input;
-        let pushed_weak = sums(&pushed, &closed.row_range(0..r)).times(&growth) + weak.row_range(r..2 * r).abs();
+        let magnification = device.scalar(1.0 + self.rounding(margin)) + input;
+        let pushed_weak = sums(&pushed, &closed.row_range(0..r)).times(&magnification) + weak.row_range(r..2 * r).abs();
         [build(rates, weak.row_range(0..r)), build(pushed, pushed_weak)]
     }
 
@@ -141,9 +141,9 @@ impl Rates {
             let inverse = slopes.gth_inverse(&(&one - slopes.row_sums()));
             let step = &inverse * &residual;
 
-            let (size, growth) = (image.abs(), inverse.abs());
-            let spread = &growth * &size;
-            let uncertainty = spread.times(&(device.scalar(rounding) + input)).plus_product(&growth, &cut);
+            let (size, magnification) = (image.abs(), inverse.abs());
+            let spread = &magnification * &size;
+            let uncertainty = spread.times(&(device.scalar(rounding) + input)).plus_product(&magnification, &cut);
             error.set_where(&active, &(uncertainty + step.abs()));
             self.condition.set_where(&active, &spread.largest().over(&(size.largest() + &tiny)));
             x.set_where(&active, &(&x + &step));

@@ -12,7 +12,7 @@ const MAX_SQUARINGS: usize = 70;
 pub(super) struct Asymptote {
     pub row: Mat,
     pub exponent: Estimate,
-    /// Of `row`.
+    /// The relative error of `row`.
     pub error: Column,
 }
 

@@ -23,7 +23,7 @@ pub(super) struct Rate<'a> {
     pub premium: &'a Column,
     pub claim_rate: &'a Column,
     pub claims: &'a Phases,
-    /// θ.
+    /// θ, the highest rate at which a phase of the claim is left.
     pub fastest: &'a Column,
     pub discount: &'a Column,
 }
@@ -33,7 +33,7 @@ pub(super) struct FirstLow {
     pub bands: Mat,
     /// The absolute error of each entry, apart from `error`.
     pub uncertainty: Mat,
-    /// 1 × 1, as are the rest: there is no new low, or discounting takes it.
+    /// 1 − E[e^(−δτ); τ < ∞] for the time τ of the new low. This and the rest are 1 × 1.
     pub loss: Mat,
     /// ρ: the time spent x above the last low has the density e^(−ρx)/c.
     pub decay: Mat,

@@ -179,7 +179,7 @@ impl Instance {
         })
     }
 
-    /// A nudged one has each band at the top of its error.
+    /// The chain of new lows. If `is_nudged`, each band is raised by its error, to measure what that does.
     fn ladder(&self, lows: &FirstLows, is_nudged: bool) -> Ladder {
         let Business { premiums, claim_rate, claims, .. } = &self.business;
         let (device, each) = (lows.returns.device(), Grid::identity(premiums.len()));

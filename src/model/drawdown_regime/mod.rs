@@ -34,7 +34,7 @@ const OFFER: Offer = {
 };
 
 struct DrawdownRegime {
-    /// It shapes the solve, as do the levels: the quadrature runs from the one to the other.
+    /// Each surplus and each level takes a solve of its own, since the quadrature runs from one to the other.
     surplus: Number,
     drawdown: Number,
     regimes: [RegimeSpec; 2],

@@ -15,15 +15,15 @@ use crate::program::matrix::{Device, Fallible, Mat};
 pub(super) enum Goal {
     /// The peak reaches the level.
     Level,
-    /// Ruin comes first.
+    /// Ruin comes before the peak reaches the level.
     Ruin,
-    /// The same, where nothing kills a path.
+    /// As `Ruin`, without discounting.
     PlainRuin,
-    /// All clocks ring.
+    /// All the clocks of [`Timing::Clocks`] ring before ruin, which gives a moment of the occupation time.
     Done,
 }
 
-/// One question about one pair of regimes.
+/// A probability to find: of `goal`, for one pair of regimes.
 pub(super) struct Question<'a> {
     pub pair: &'a Pair,
     pub timing: Timing,
@@ -54,7 +54,7 @@ impl Stored {
     }
 }
 
-/// All that does not depend on z.
+/// The parts of the chain's rates that do not depend on the height z of the peak.
 pub(super) struct Chain {
     distressed: Process,
     /// The stage in which the peak first reaches max(u, a), or the goal, or loss; and their relative errors.

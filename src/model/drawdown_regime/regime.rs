@@ -62,7 +62,7 @@ pub(super) struct Regime {
     volatility: Column,
     pub is_brownian: bool,
     rate: Column,
-    /// Of a claim.
+    /// The mean size of a claim.
     mean: Column,
     pub claims: Option<Phases>,
 }
@@ -117,10 +117,10 @@ fn equal(these: &[Column], those: &[Column]) -> Column {
     these.iter().zip(those).fold(Column::ONE, |all, (this, that)| all * this.zip(that, |a, b| f64::from(a == b)))
 }
 
-/// What passing time does to a path, by regime.
+/// How time enters a measure. Discounting is modelled as killing the path at the force of interest.
 #[derive(Clone)]
 pub(super) enum Timing {
-    /// It kills it at these rates.
+    /// The force of interest in the normal regime, and in the distressed one.
     Discount([Column; 2]),
     /// `count` exponential clocks run, each at `rate`. If all ring in a `counted` regime before ruin,
     /// the path is *done*: that has probability E[(rate × discounted occupation time)^count].

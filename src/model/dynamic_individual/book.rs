@@ -166,7 +166,7 @@ impl Book {
         (income, exposure * &self.claim_rate * self.claims.mean())
     }
 
-    /// Without later customers it is that of a single contract, its limit.
+    /// The safety loading. If no customers join, it is that of a single contract, which is its limit.
     pub fn loading(&self) -> Estimate {
         let (income, outgo) = self.yearly();
         let single = &self.premiums[0] / (&self.claim_rate * self.claims.mean());

@@ -9,7 +9,7 @@ use crate::program::column::Column;
 
 /// The largest order of the walk.
 pub(super) const MAX_ORDER: usize = 1024;
-/// e^(−x) of the steps are cut.
+/// The steps that are cut have a probability of at most e to minus this.
 const DIGITS: f64 = 35.0;
 /// Beyond this many stages or claims in a period, the chance of none underflows.
 const MAX_MEAN: f64 = 650.0;
@@ -80,7 +80,7 @@ impl Tails {
         }
     }
 
-    /// The order of a walk that loses nothing.
+    /// The order of a walk whose cuts lose only a negligible probability.
     pub fn order(&self, rules: &Rules) -> Column {
         self.points.needed().zip(&self.claims.needed(), |points, claims| order(rules, points, claims))
     }

@@ -26,7 +26,7 @@ const MAX_ORDER: usize = 640;
 #[derive(Clone)]
 struct Best {
     estimate: Estimate,
-    /// The rounds since it last improved.
+    /// The solves since its error last fell.
     idle: Column,
     /// How far the limits since, and the best before it, lay from it.
     spread: Column,
@@ -89,7 +89,8 @@ pub(super) fn run(
     Ok(best.into_iter().map(|best| best.finish(target)).collect())
 }
 
-/// Extrapolates each measure. One that has stood still is not trusted if the limit would move it.
+/// Extrapolates each measure. A value that is the same at every order, such as certain ruin or a
+/// quantile of 0, is not trusted if the limit of the drift or of the ruin probability would change it.
 fn limits(batch: &Batch<'_>, solved: &[Answers], measures: &[&Options<'_>]) -> Vec<Estimate> {
     let of =
         |pick: &dyn Fn(&Answers) -> &Estimate| extrapolate(&solved.iter().map(pick).collect::<Vec<_>>(), batch.rows());

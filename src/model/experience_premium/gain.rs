@@ -17,7 +17,7 @@ pub(super) struct Gain {
     /// The laws of Z and of −Z where these are positive. Their masses and `loss` sum to 1.
     pub rise: Phases,
     pub fall: Phases,
-    /// What discounting takes.
+    /// 1 − E[e^(−δT)] for the time T to the review.
     pub loss: Column,
     pub error: Column,
 }

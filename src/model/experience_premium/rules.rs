@@ -10,7 +10,7 @@ use crate::syntax::{Item, Number, Read};
 enum ReviewSpec {
     /// The time between reviews, by rate.
     Timed(Vec<ContinuousSpec>),
-    /// The probability that a claim brings one.
+    /// The probability that a claim brings a review.
     AtClaims(Number),
 }
 
@@ -90,7 +90,7 @@ pub(super) struct Amount {
 pub(super) enum Form {
     PhaseType(Phases),
     Constant,
-    /// Only a performance level may be neither.
+    /// Neither a constant nor of phase type, which only a performance level may be.
     Other,
 }
 
@@ -163,7 +163,7 @@ impl Review {
 pub(super) struct Rules {
     pub business: Business,
     pub reviews: Vec<Review>,
-    /// None for 0.
+    /// The performance levels; none where the level is 0.
     pub levels: Vec<Option<Amount>>,
 }
 

@@ -26,7 +26,9 @@ fn assert_covered(row: &Row, column: &str, expected: f64, own: f64) {
 
 #[test]
 fn ruin_probabilities_match_kim() {
-    ["markov-binomial", "phase-premiums", "pareto-claims"].into_iter().for_each(check_case);
+    ["markov-binomial", "phase-premiums", "pareto-claims", "kim-table-2-5", "kim-table-3-1"]
+        .into_iter()
+        .for_each(check_case);
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod backends;
 mod commands;
 mod examples;
 mod library;
+mod measures;
 mod optimize;
 mod parameters;
 
