@@ -113,6 +113,10 @@ impl Equations {
                 return None;
             }
             pivot = if *has_diagonal { 1.0 - work[(k, k)] } else { (k + 1..=n).map(|j| work[(k, j)]).sum() };
+            if pivot == 0.0 && work[(k, n + 1)] == 0.0 && !*has_diagonal {
+                // 0 x = 0 has the least solution 0, as if the phase were left for good.
+                (pivot, work[(k, n)]) = (1.0, work[(k, n)] + 1.0);
+            }
             work[(k, k)] = pivot;
             targets.clear();
             targets.extend((k + 1..n + 2).filter(|&j| work[(k, j)].is_used()));
@@ -167,6 +171,14 @@ mod tests {
                 assert!(solve(1.01).is_none());
             }
         }
+    }
+
+    #[test]
+    fn a_closed_class_that_gains_nothing_is_worth_nothing() {
+        let mut equations = Equations::new(3);
+        [(0, 1), (1, 0), (2, 0)].into_iter().for_each(|(from, to)| equations.add_move(from, to, 2.0));
+        equations.set_row(2, 0.0, 1.0);
+        assert_eq!(equations.solve().unwrap(), [0.0, 0.0, 0.5]);
     }
 
     #[test]

@@ -149,17 +149,14 @@ pub(crate) fn adjustment_coefficient(batch: &Batch<'_>, portfolio: &Portfolio) -
         let (gains, phases): (Vec<Column>, _) = (phases.iter().map(|&i| gain(i, &r)).collect(), &phases);
         move |s: usize, equations: &mut Equations| {
             for (row, &i) in phases.iter().enumerate() {
-                let (gain, mut extras, mut leaving) = (gains[row].at(s), 0.0, 0.0);
+                let (gain, mut extras) = (gains[row].at(s), 0.0);
                 for (column, &j) in phases.iter().enumerate() {
                     let rate = chain.claim[(i, j)].at(s);
                     let extra = cost(rate, mgfs_m1[portfolio.claims.index(i, j)].at(s));
-                    let moves = if i == j { 0.0 } else { chain.quiet[(i, j)].at(s) + rate + extra };
-                    equations.add_move(row, column, moves);
-                    (extras, leaving) = (extras + extra, leaving + moves);
+                    equations.add_move(row, column, chain.quiet[(i, j)].at(s) + rate + extra);
+                    extras += extra;
                 }
-                // A phase in which nothing ever happens sets no limit.
-                let is_idle = gain == 0.0 && extras == 0.0 && leaving == 0.0 && portfolio.volatilities[i].is_none();
-                equations.set_row(row, if is_idle { 1.0 } else { gain - extras }, gain.abs() + extras);
+                equations.set_row(row, gain - extras, gain.abs() + extras);
             }
         }
     })

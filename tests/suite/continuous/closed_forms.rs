@@ -197,3 +197,14 @@ fn a_perturbed_model_holds_with_rates_far_apart() {
         support::assert_close(0.5 * (values[0] + values[2]), values[1], 1e-11);
     }
 }
+
+#[test]
+fn a_phase_in_which_nothing_happens_sets_no_adjustment_coefficient() {
+    // A Brownian motion until an exponential time, and then nothing: σ²R²/2 is the rate of that time.
+    let model = format!(
+        r#"surplus = 0; premium = 0; volatility = [0.5, 0]; {EXPONENTIAL}
+        arrivals = {{ process = "map", d0 = [[-2, 2], [0, 0]], d1 = [[0, 0], [0, 0]], initial = [1, 0] }}"#
+    );
+    let table = support::run(&sweep("", &model, r#"R = "adjustment_coefficient""#), On::Cpu);
+    support::assert_close(table.rows[0].number("R"), 4.0, 1e-12);
+}
