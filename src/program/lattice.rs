@@ -2,6 +2,7 @@
 //! of bands Σ weight[t] · source[i − t]. Runs of one [`Stage`] are independent, so any number of threads
 //! or workgroups may share them without changing a bit.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::matrix::Fallible;
@@ -171,4 +172,50 @@ pub(crate) struct Problem {
     pub record: Vec<f64>,
     /// The absolute error that FFTs put into x(n + 1), for each of those steps; or nothing.
     pub noise: Vec<f64>,
+    pub ahead: Ahead,
+}
+
+/// Steps that a GPU has taken before they were due, to save round trips. They follow from the state and
+/// the fixed bank, so whoever changes those must drop them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ahead {
+    /// The steps that have been handed out so far.
+    pub taken: usize,
+    pub legs: VecDeque<Leg>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Leg {
+    pub steps: usize,
+    pub record: Vec<f64>,
+    /// The state after them, unless nothing is to follow.
+    pub state: Option<Vec<f64>>,
+}
+
+impl Ahead {
+    /// Whether the first legs come to just so many steps.
+    pub fn covers(&self, steps: usize) -> bool {
+        let mut sum = 0;
+        steps == 0
+            || self.legs.iter().any(|leg| {
+                sum += leg.steps;
+                sum == steps
+            })
+    }
+}
+
+impl Problem {
+    /// Hands out the steps that are due, which the legs must [cover](Ahead::covers).
+    pub fn catch_up(&mut self) {
+        self.record.clear();
+        let end = self.ahead.taken + self.due;
+        while self.ahead.taken < end
+            && let Some(Leg { steps, record, state }) = self.ahead.legs.pop_front()
+        {
+            self.record.extend(record);
+            self.states[0] = state.unwrap_or_else(|| std::mem::take(&mut self.states[0]));
+            self.ahead.taken += steps;
+        }
+        self.left -= if self.left == usize::MAX { 0 } else { self.due };
+    }
 }

@@ -7,11 +7,15 @@ use super::arena::GpuArena;
 use super::context::shader_source;
 use super::drill::Mishaps;
 use super::instruction::{Instruction, Operand, Variant};
+use super::lattice::Sharing;
 use super::{Gpu, adapters, arithmetic, audit};
 use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
 use crate::program::lattice::{Problem, Stepper};
 use crate::program::matrix::{Device, DeviceFault, Fallible, Precision};
 use crate::sync::lock;
+
+const SHARINGS: [Sharing; 2] = [Sharing::Whole, Sharing::Staged];
 
 /// The best adapter, or none, in which case the test says that it is skipped.
 pub(crate) fn open(precision: Precision) -> Option<Gpu> {
@@ -31,8 +35,13 @@ fn parse(precision: Precision, body: &str) -> naga::Module {
 
 #[test]
 fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
-    let others = [super::lattice::SOURCE, audit::SOURCE, arithmetic::SOURCE, super::submit::COPY_SOURCE];
-    for body in Variant::ALL.map(Variant::source).into_iter().chain(others.map(str::to_owned)) {
+    let others = [audit::SOURCE, arithmetic::SOURCE, super::submit::COPY_SOURCE];
+    for body in Variant::ALL
+        .map(Variant::source)
+        .into_iter()
+        .chain(SHARINGS.map(Sharing::source))
+        .chain(others.map(str::to_owned))
+    {
         for precision in [Precision::F32, Precision::F64] {
             let module = parse(precision, &body);
             let capabilities =
@@ -56,7 +65,7 @@ fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
 
 #[test]
 fn host_and_shader_lay_out_instructions_alike() {
-    let modules = [&Variant::ALL[0].source(), super::lattice::SOURCE].map(|body| parse(Precision::F32, body));
+    let modules = [Variant::ALL[0].source(), Sharing::Whole.source()].map(|body| parse(Precision::F32, &body));
     let layout = |name: &str| {
         let found = modules
             .iter()
@@ -79,7 +88,7 @@ fn host_and_shader_lay_out_instructions_alike() {
     assert_eq!(layout("Operand"), host!(Operand: start instance row col));
     assert_eq!(layout("Instruction"), host!(Instruction: code rows cols inner flags data out x y z));
     assert_eq!(layout("Band"), host!(super::lattice::Band: weight source taps));
-    assert_eq!(layout("Run"), host!(super::lattice::Run: out len first_band end_band));
+    assert_eq!(layout("Run"), host!(super::lattice::Run: out len first_band end_band steps closes_stage));
 }
 
 #[test]
@@ -139,12 +148,46 @@ fn no_spoilt_command_passes_for_a_result() {
         let sum = (x.broadcast(9, 9) * x.broadcast(9, 1)).entry(8, 0).read()?;
         Ok(sum.values().to_vec())
     });
-    survives_every_mishap(&gpu, |scale| {
-        let mut problems = [Problem::sample(150, 3).0];
-        problems[0].states[0].iter_mut().for_each(|value| *value *= scale);
-        gpu.step(&mut problems)?;
-        Ok([&problems[0].record[..], &problems[0].states[0]].concat())
-    });
+    for sharing in SHARINGS {
+        survives_every_mishap(&gpu, |scale| {
+            let mut problems = [Problem::sample(150, 3).0];
+            problems[0].states[0].iter_mut().for_each(|value| *value *= scale);
+            gpu.step_by(Some(sharing), &mut problems)?;
+            Ok([&problems[0].record[..], &problems[0].states[0]].concat())
+        });
+    }
+}
+
+/// Lattices on either side of each edge of a tile, in legs that now match the device's guess and now do not.
+#[test]
+fn both_sharings_of_the_lattice_follow_the_cpu_leg_by_leg() {
+    let Some(gpu) = open(Precision::F64) else { return };
+    for sharing in SHARINGS {
+        let mut ours = [1, 15, 16, 64, 191, 192, 193, 450].map(|levels| Problem::sample(levels, 0).0);
+        let (mut theirs, trips) = (ours.clone(), gpu.usage().submissions);
+        let dues = [2, 2, 2, 2, 2, 2, 2, 2, 4, 4, 4, 3, 1, 0, 3];
+        for (call, due) in dues.into_iter().enumerate() {
+            // The first ends early, with a short leg.
+            let due = |index: usize| if index == 0 && call >= 4 { usize::from(call == 4) } else { due };
+            [&mut ours, &mut theirs]
+                .into_iter()
+                .flat_map(|all| all.iter_mut().enumerate())
+                .for_each(|(index, problem)| problem.due = due(index));
+            gpu.step_by(Some(sharing), &mut ours).unwrap();
+            Cpu::new().step(&mut theirs).unwrap();
+            for (ours, theirs) in ours.iter().zip(&theirs) {
+                let [found, expected] =
+                    [ours, theirs].map(|problem| [&problem.record[..], &problem.states[0]].concat());
+                assert_eq!(found.len(), expected.len());
+                assert!(
+                    found.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= 1e-13 * b),
+                    "{sharing:?}, call {call}"
+                );
+            }
+        }
+        let trips = gpu.usage().submissions - trips;
+        assert!(sharing == Sharing::Staged || trips <= 9, "{trips} round trips");
+    }
 }
 
 #[test]

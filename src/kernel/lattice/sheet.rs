@@ -141,7 +141,8 @@ impl Sheet {
         let program = Program::new(self.bands, self.stages, sizes);
         assert!(is_inside(&program), "a program stays inside its memory");
         let states = [self.state, vec![0.0; sizes[1]]];
-        Problem { program, fixed: self.fixed, states, left: steps, due: 0, record: Vec::new(), noise: Vec::new() }
+        let (record, noise, ahead) = Default::default();
+        Problem { program, fixed: self.fixed, states, left: steps, due: 0, record, noise, ahead }
     }
 
     /// Room for `len` numbers behind `zeros` zeros.

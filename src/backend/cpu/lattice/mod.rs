@@ -46,7 +46,7 @@ impl Stepper for Cpu {
 
 impl Cpu {
     fn advance(&self, problem: &mut Problem, threaded: bool) {
-        let Problem { program, fixed, states, left, due, record, noise } = problem;
+        let Problem { program, fixed, states, left, due, record, noise, .. } = problem;
         let width = program.size(Bank::Record);
         record.clear();
         noise.clear();
