@@ -114,7 +114,7 @@ fn contestants(threads: usize, cpu_only: bool) -> Vec<Contestant> {
             let (hardware, kind, driver) = (adapter.name().to_owned(), adapter.kind(), adapter.driver());
             match Gpu::open(adapter, precision) {
                 Ok(gpu) => all.push(Contestant { label, hardware, kind, driver, precision, gpu: Some(gpu) }),
-                Err(why) => say(why),
+                Err(why) => say(format!("cannot open {hardware}: {why}")),
             }
         }
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use super::{Precision as WantedPrecision, Settings};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::backend::gpu::{self, Adapter, Gpu};
+use crate::backend::gpu::{self, Access, Adapter, Gpu};
 use crate::error::{Error, Result};
 use crate::program::matrix::Precision;
 
@@ -38,28 +38,33 @@ impl Card {
 pub(super) struct Fleet {
     pub cpu: Cpu,
     pub cards: Vec<Card>,
+    /// What `auto` should tell the user of the cards that it could not use.
+    pub unopened: Vec<String>,
 }
 
 impl Fleet {
     pub fn cpu_only() -> Self {
-        Self { cpu: Cpu::new(), cards: Vec::new() }
+        Self { cpu: Cpu::new(), cards: Vec::new(), unopened: Vec::new() }
     }
 
     /// Opens the GPUs that the settings name or allow. With `auto` there may be none.
     pub fn open(settings: &Settings) -> Result<Self> {
         let adapters = gpu::adapters();
-        let insists = settings.insists_on_gpu();
-        let chosen = match (&settings.adapters[..], insists) {
-            ([], true) => vec![best(&adapters, settings, true).ok_or_else(no_adapter)?],
-            ([], false) => best(&adapters, settings, false).into_iter().collect(),
-            (names, _) => named(&adapters, names)?,
+        let cards = match chosen(&adapters, settings) {
+            Ok(chosen) => chosen.into_iter().map(|adapter| open(adapter, settings)).collect(),
+            Err(error) => vec![Err(error)],
         };
+        Self::of(cards, settings.insists_on_gpu())
+    }
+
+    /// Unless the user `insists` on them, the run goes on without the cards that failed to open.
+    fn of(cards: Vec<Result<Gpu>>, insists: bool) -> Result<Self> {
         let mut fleet = Self::cpu_only();
-        for adapter in chosen {
-            match open(adapter, settings) {
+        for card in cards {
+            match card {
                 Ok(gpu) => fleet.cards.push(Card { backend: Box::new(gpu), lost: false.into(), busy: 0.into() }),
                 Err(error) if insists => return Err(error),
-                Err(_) => {}
+                Err(error) => fleet.unopened.push(error.to_string()),
             }
         }
         Ok(fleet)
@@ -77,15 +82,35 @@ impl Fleet {
     }
 }
 
-/// The adapter that is likely to be quickest. Unless the user `insists` on a GPU, only hardware
-/// that can meet the tolerance counts.
+/// The adapters that the settings name; else the best, and any like it that the job was given too.
+pub(crate) fn chosen<'a>(adapters: &'a [Adapter], settings: &Settings) -> Result<Vec<&'a Adapter>> {
+    if !settings.adapters.is_empty() {
+        return named(adapters, &settings.adapters);
+    }
+    gpu::refusal().map_or(Ok(()), Err)?;
+    let insists = settings.insists_on_gpu();
+    let Some(best) = best(adapters, settings, insists) else {
+        return if insists { Err(no_adapter()) } else { Ok(Vec::new()) };
+    };
+    let is_peer = |other: &&Adapter| {
+        other.access() == Access::Given && (other.kind(), other.has_f64()) == (best.kind(), best.has_f64())
+    };
+    Ok(if best.access() == Access::Given { adapters.iter().filter(is_peer).collect() } else { vec![best] })
+}
+
+/// The adapter that is likely to be quickest, among the job's own if it was given any. Unless the user
+/// `insists` on a GPU, only hardware that can meet the tolerance counts.
 pub(crate) fn best<'a>(adapters: &'a [Adapter], settings: &Settings, insists: bool) -> Option<&'a Adapter> {
     let suits = |adapter: &Adapter| match settings.precision {
         WantedPrecision::F64 => adapter.has_f64(),
         WantedPrecision::F32 => true,
         WantedPrecision::Auto => adapter.has_f64() || settings.tolerance >= F32_TOLERANCE,
     };
-    let allowed = adapters.iter().filter(|adapter| insists || (!adapter.is_software() && suits(adapter)));
+    let own =
+        if adapters.iter().any(|adapter| adapter.access() == Access::Given) { Access::Given } else { Access::Open };
+    let is_allowed =
+        |adapter: &&Adapter| adapter.access() == own && (insists || (!adapter.is_software() && suits(adapter)));
+    let allowed = adapters.iter().filter(is_allowed);
     allowed.min_by_key(|adapter| (adapter.is_software(), !suits(adapter), !adapter.kind().contains("discrete")))
 }
 
@@ -101,8 +126,11 @@ fn named<'a>(adapters: &'a [Adapter], names: &[String]) -> Result<Vec<&'a Adapte
             return Ok(adapter);
         }
         let wanted = name.to_lowercase();
-        let matches: Vec<&Adapter> =
+        let mut matches: Vec<&Adapter> =
             adapters.iter().filter(|each| each.name().to_lowercase().contains(&wanted)).collect();
+        if !matches.iter().all(|each| each.is_withheld()) {
+            matches.retain(|each| !each.is_withheld());
+        }
         if matches.is_empty() {
             let known: Vec<String> = adapters.iter().map(|adapter| format!("`{}`", adapter.name())).collect();
             let known = if known.is_empty() { "none".into() } else { known.join(", ") };
@@ -123,6 +151,22 @@ fn open(adapter: &Adapter, settings: &Settings) -> Result<Gpu> {
         WantedPrecision::Auto if adapter.has_f64() && settings.tolerance < F32_TOLERANCE => Precision::F64,
         WantedPrecision::Auto | WantedPrecision::F32 => Precision::F32,
     };
-    Gpu::open(adapter, precision)
-        .map_err(|why| Error::new(format!("cannot open {}: {why}", adapter.name()), "use --backend cpu"))
+    Gpu::open(adapter, precision).map_err(|why| {
+        Error::new(
+            format!("cannot open {}: {why}", adapter.name()),
+            "use --backend cpu, or another adapter of those that `ruinsweep devices` lists",
+        )
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Error, Fleet};
+
+    #[test]
+    fn a_card_that_fails_to_open_is_an_error_or_else_is_reported() {
+        let broken = || vec![Err(Error::plain("cannot open it"))];
+        assert!(Fleet::of(broken(), true).is_err());
+        assert_eq!(Fleet::of(broken(), false).unwrap().unopened, ["cannot open it"]);
+    }
 }

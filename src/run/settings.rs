@@ -79,7 +79,11 @@ impl Settings {
     pub(super) fn pool(&self) -> Result<rayon::ThreadPool> {
         // A thread that waits for a GPU uses no core, so each GPU may have its own.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = self.threads.unwrap_or(cores.max(2 * self.adapters.len()).min(MAX_THREADS));
+        let cards = match self.insists_on_gpu() {
+            true => super::fleet::chosen(&crate::backend::gpu::adapters(), self).map_or(0, |cards| cards.len()),
+            false => 0,
+        };
+        let threads = self.threads.unwrap_or(cores.max(2 * cards).min(MAX_THREADS));
         if !(1..=MAX_THREADS).contains(&threads) {
             return Err(Error::new(format!("cannot run on {threads} threads"), format!("give 1 to {MAX_THREADS}")));
         }

@@ -12,7 +12,7 @@ use wgpu::{BufferBindingType, Features};
 use super::buffer::Buffer;
 use super::drill::{Drill, Mishaps};
 use super::pace::{Pace, Usage};
-use super::{Adapter, arithmetic};
+use super::{Access, Adapter, arithmetic};
 use crate::program::matrix::{DeviceFault, Fallible, Precision};
 use crate::sync::lock;
 
@@ -63,6 +63,9 @@ impl Gpu {
     }
 
     fn connect(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
+        if let Access::Withheld(variable) = adapter.access() {
+            return Err(format!("{variable} does not give it to this job"));
+        }
         if precision == Precision::F64 && !adapter.has_f64() {
             return Err("it has no f64".into());
         }

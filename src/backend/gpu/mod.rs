@@ -1,6 +1,7 @@
 //! The GPU back end: WGSL through wgpu, in f32 or f64.
 
 mod adapter;
+mod allotment;
 mod arena;
 mod arithmetic;
 mod audit;
@@ -15,7 +16,8 @@ mod submit;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use adapter::{Adapter, adapters};
+pub(crate) use adapter::{Adapter, adapters, refusal};
+pub(crate) use allotment::Access;
 pub(crate) use context::Gpu;
 
 use super::Backend;
