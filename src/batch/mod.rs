@@ -9,6 +9,7 @@
 
 mod checks;
 mod halt;
+mod reach;
 
 use std::cell::RefCell;
 
@@ -155,6 +156,7 @@ impl<'a> Batch<'a> {
                 gib(MAX_SYSTEM_BYTES)
             )));
         }
+        self.require_reach(&f64::from(f32::EPSILON).into(), self.tolerance)?;
         let fitting = self.backend.map(|backend| backend.capacity(plan.order, plan.entries));
         self.plan.borrow_mut().get_or_insert(plan);
         match (self.backend, fitting) {

@@ -15,6 +15,8 @@ use crate::program::column::Column;
 const STAGES: [usize; 13] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128];
 /// The fewest and the most values that one polynomial goes through.
 const POINTS: RangeInclusive<usize> = 4..=MAX_POINTS;
+/// The least weight of the last value in such a polynomial, by which its rounding is multiplied.
+const LEAST_WEIGHT: f64 = 9.0;
 /// With fewer stages, a limit that does not improve may yet begin to.
 const SETTLED: usize = 48;
 /// Near a jump the values do not follow a polynomial, and changes above this say little of the error.
@@ -79,7 +81,12 @@ pub(super) fn run(
         if solved.len() >= *POINTS.start() && (is_over || rules.order(stages) > MAX_ORDER) {
             break;
         }
-        solved.push(solve(stages)?);
+        let answers = solve(stages)?;
+        for (best, found) in best.iter().zip(&answers.estimates) {
+            let rounding = best.is_open(target).select(&(&found.relative_error * LEAST_WEIGHT), &Column::ZERO);
+            batch.require_reach(&rounding, target)?;
+        }
+        solved.push(answers);
         if solved.len() >= *POINTS.start() {
             best.iter_mut()
                 .zip(limits(batch, &solved, measures))

@@ -23,6 +23,24 @@ fn the_cpu_redoes_what_f32_cannot_vouch_for() {
     }
 }
 
+/// Extrapolation multiplies rounding, and in f32 would go on to its largest flows before it gave up.
+#[test]
+fn f32_gives_up_at_once_on_what_it_cannot_reach() {
+    if On::GpuF32.is_available() {
+        let folder = Folder::new();
+        folder.write(
+            "sweep.toml",
+            "[model]\nkind = 'experience-premium'\nsurplus = 16\npremiums = [2.02, 2.06, 2.11]\nperformance = 0.332\n\
+             review_at_claims = 0.399\narrivals = { process = 'poisson', rate = 1.4 }\n\
+             claims = { law = 'exponential', rate = 1 }\n[measures]\npsi = 'ruin_probability'",
+        );
+        // The drill sets a limit to the submissions.
+        let mut command = folder.command(&[&["run", "sweep.toml"], On::GpuF32.flags()].concat());
+        let table = finish(command.env("RUINSWEEP_LOSE_DEVICE_AFTER", "80")).table().all_ok();
+        assert!(table.cpu_rows() == 1 && !table.messages.contains("giving up on"), "{}", table.messages);
+    }
+}
+
 #[test]
 fn a_tolerance_out_of_reach_marks_rows_inexact() {
     let table = run_with(&walk("p = 0.3"), On::Cpu, &["--tolerance", "1e-18"]);
