@@ -68,7 +68,7 @@ fn columns(sweep: &Sweep) -> String {
 }
 
 fn search(sweep: &Sweep) -> Option<String> {
-    let (what, shares) = match sweep.over()? {
+    let describe = |over: &Over| match *over {
         Over::Axis { axis, .. } => {
             let candidates = words::count(sweep.space.axes[axis].len as u64, "candidate");
             (format!("{candidates} for {}", sweep.space.axes[axis].name), sweep.shares_along(axis))
@@ -78,7 +78,14 @@ fn search(sweep: &Sweep) -> Option<String> {
             (format!("{name} from {from} to {to}"), !sweep.changes_solve(|moved| moved == parameter))
         }
     };
-    Some(format!("{what} in each instance; {}", if shares { "they share a solve" } else { "each takes a solve" }))
+    let (all, shares): (Vec<String>, Vec<bool>) = sweep.over().iter().map(describe).unzip();
+    let solves = match (shares.contains(&true), shares.contains(&false)) {
+        (false, false) => return None,
+        (true, false) => "they share a solve",
+        (false, true) => "each takes a solve",
+        (true, true) => "some share a solve",
+    };
+    Some(format!("{} in each instance; {solves}", all.join(" × ")))
 }
 
 /// Each method, with the block orders that it was seen with.

@@ -28,6 +28,9 @@ pub(crate) struct Outline {
     pub scattered: Vec<(usize, usize)>,
     /// The field that holds an optimum.
     pub searched: Option<usize>,
+    /// The further ones, where several parameters are searched.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub also_searched: Vec<usize>,
     /// The fields that group the summary, if there is one.
     pub summary: Option<Vec<usize>>,
     /// Whether the result is the summary, and not the rows.
@@ -44,7 +47,7 @@ impl Outline {
     pub fn of(sweep: &Sweep) -> Self {
         let space = &sweep.space;
         let fields = |test: &dyn Fn(usize) -> bool| (0..space.fields.len()).filter(|&field| test(field)).collect();
-        let searched = sweep.searched_field();
+        let searched = sweep.searched_fields();
         let axis_of = |field: usize| space.axis_of(space.fields[field].parameter()?).map(|(axis, _)| axis);
         let scattered = |field: usize| {
             let is_shared =
@@ -56,14 +59,20 @@ impl Outline {
             fields: space.fields.len(),
             measures: sweep.measures.len(),
             labels: fields(&|field| space.fields[field].parameter().is_none()),
-            derived: fields(&|field| space.axis_of_field(&space.fields[field]).is_none() && Some(field) != searched),
-            searched,
+            derived: fields(&|field| space.axis_of_field(&space.fields[field]).is_none() && !searched.contains(&field)),
+            searched: searched.first().copied(),
+            also_searched: searched.iter().skip(1).copied().collect(),
             summary: sweep.summary.as_ref().map(|summary| summary.by.clone()),
             without_rows: !sweep.has_rows(),
             without_quantiles: sweep.summary.as_ref().is_some_and(|summary| !summary.quantiles),
             indices: sweep.sensitivity.indices,
             text: Some(sweep.text.clone()).filter(|text| text.len() <= MAX_TEXT),
         }
+    }
+
+    /// The fields that hold the optimum of a search.
+    pub fn optima(&self) -> impl Iterator<Item = usize> {
+        self.searched.iter().chain(&self.also_searched).copied()
     }
 
     pub fn is_numeric(&self, field: usize) -> bool {

@@ -158,7 +158,7 @@ impl View {
 /// The parameters that vary by themselves; failing any, the instance.
 fn inputs(profile: &Profile) -> Vec<Rc<Bins>> {
     let outline = &profile.outline;
-    let is_free = |field: &usize| !outline.derived.contains(field) && outline.searched != Some(*field);
+    let is_free = |field: &usize| !outline.derived.contains(field) && outline.optima().all(|optimum| optimum != *field);
     let varies = |&column: &usize| profile.columns[column].distinct() > 1 && Bins::new(profile, column, 2).is_some();
     let mut columns: Vec<usize> = (0..outline.fields).filter(is_free).map(|field| 1 + field).filter(varies).collect();
     columns.truncate(MAX_INPUTS);
@@ -183,8 +183,7 @@ pub(super) fn views(profile: &Profile) -> Result<Vec<View>> {
         curves: None,
         map: None,
     };
-    let mut views: Vec<View> =
-        profile.optimum().into_iter().chain(profile.measures()).take(MAX_OUTPUTS).map(view).collect();
+    let mut views: Vec<View> = profile.optima().chain(profile.measures()).take(MAX_OUTPUTS).map(view).collect();
     // Deviations are taken as parts of the range, whose squares cannot underflow.
     let deviation = |view: &View, value: f64| {
         let all = profile.columns[view.column].numbers;

@@ -41,7 +41,7 @@ pub(crate) fn report(result: &Path) -> Result<String> {
     page.figures("Which parameters matter", sensitivity::figures(&profile, &views, indices.as_deref())?);
     for view in &views {
         let name = &profile.columns[view.column].name;
-        let is_optimum = Some(view.column) == profile.optimum();
+        let is_optimum = profile.optima().any(|column| column == view.column);
         page.figures(
             &if is_optimum { format!("The optimal {name}") } else { name.clone() },
             figures::of(&profile, view),

@@ -134,7 +134,7 @@ impl Page {
             }
             Some(_) => {}
         }
-        if profile.outline.measures + profile.optimum().iter().len() > MAX_OUTPUTS {
+        if profile.outline.measures + profile.optima().count() > MAX_OUTPUTS {
             self.note(&format!("Only the first {MAX_OUTPUTS} columns of results are plotted."));
         }
     }

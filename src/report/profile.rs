@@ -130,7 +130,7 @@ impl Profile {
         }
         let fits = |outline: &Outline| {
             outline.fields.saturating_add(outline.measures) <= columns.len() - 2
-                && outline.searched.is_none_or(|field| field < outline.fields)
+                && outline.optima().all(|field| field < outline.fields)
         };
         let outline = record.map(|record| record.outline.clone()).filter(fits).unwrap_or_else(|| guess(&columns, rows));
         columns[1..=outline.fields]
@@ -156,9 +156,9 @@ impl Profile {
         self.outline.scattered.iter().find(|(field, _)| field + 1 == column).map(|(_, draws)| *draws)
     }
 
-    /// The column of a search's optimum.
-    pub fn optimum(&self) -> Option<usize> {
-        self.outline.searched.map(|field| 1 + field)
+    /// The columns of a search's optimum.
+    pub fn optima(&self) -> impl Iterator<Item = usize> {
+        self.outline.optima().map(|field| 1 + field)
     }
 
     pub fn measures(&self) -> std::ops::Range<usize> {

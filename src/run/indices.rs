@@ -24,8 +24,8 @@ struct Design<'a> {
     samples: Vec<[Draws; 2]>,
     /// The fields that tell the points of the grid apart.
     grid: Vec<&'a Field>,
-    /// The parameter whose optimum is treated as one more measure.
-    optimum: Option<usize>,
+    /// The parameters whose optima are treated as further measures.
+    optima: Vec<usize>,
 }
 
 impl Run<'_> {
@@ -36,9 +36,9 @@ impl Run<'_> {
         let on_grid = |field: &&Field| {
             space.axis_of_field(field).is_some_and(|axis| axis != sampling.axis && space.axes[axis].varies())
         };
-        let optimum = sweep.searched_field().and_then(|field| space.fields[field].parameter());
+        let optima = sweep.searched_parameters();
         let grid = space.fields.iter().filter(on_grid).collect();
-        let design = Design { run: self, sampling, samples: sampling.two_samples(space), grid, optimum };
+        let design = Design { run: self, sampling, samples: sampling.two_samples(space), grid, optima };
         let (groups, blocks) = (sweep.instances() / sampling.count as u64, BLOCKS.min(sampling.count));
         let parts = (0..groups).step_by(GROUPS as usize).map(|first| first..groups.min(first + GROUPS));
         let jobs = parts.flat_map(|groups| (0..blocks).map(move |block| (groups.clone(), block)));
@@ -47,7 +47,7 @@ impl Run<'_> {
         let name = |&parameter: &usize| space.parameters[parameter].name.clone();
         Some(Indices {
             grid: design.grid.iter().map(|field| space.field_name(field).to_owned()).collect(),
-            measures: sweep.measures.iter().cloned().chain(optimum.iter().map(name)).collect(),
+            measures: sweep.measures.iter().cloned().chain(design.optima.iter().map(name)).collect(),
             parameters: sampling.drawn.iter().map(name).collect(),
             blocks: self.pool.install(|| jobs.into_par_iter().with_max_len(1).flat_map_iter(solve).collect()),
         })
@@ -61,7 +61,7 @@ impl Design<'_> {
         let stride: u64 = space.axes[self.sampling.axis + 1..].iter().map(|axis| axis.extent()).product();
         let first_draws = groups.clone().map(|group| group / stride * stride * count as u64 + group % stride);
         let grid = space.points(&first_draws.map(|instance| instance..instance + 1).collect::<Vec<_>>());
-        let (mixes, measures) = (self.samples.len() + 2, self.run.sweep.measures.len() + self.optimum.iter().len());
+        let (mixes, measures) = (self.samples.len() + 2, self.run.sweep.measures.len() + self.optima.len());
         let mut sums = vec![vec![Sums::new(self.samples.len()); measures]; grid.len];
         let (end, step) = ((block + 1) * count / blocks, (POINTS / (mixes * grid.len * measures)).max(1));
         for first in (block * count / blocks..end).step_by(step) {
@@ -82,7 +82,7 @@ impl Design<'_> {
     /// Each measure for each draw, for each mix of the samples, for each point of the grid.
     fn values(&self, grid: &Points, draws: Range<usize>) -> Vec<Vec<f64>> {
         let (space, mixes) = (&self.run.sweep.space, self.samples.len() + 2);
-        let mut values = vec![Vec::new(); self.run.sweep.measures.len() + self.optimum.iter().len()];
+        let mut values = vec![Vec::new(); self.run.sweep.measures.len() + self.optima.len()];
         let places: Vec<usize> = (0..draws.len() * mixes * grid.len).collect();
         for places in places.chunks(self.run.layout.window() as usize) {
             let mut points = grid.select(&places.iter().map(|place| place % grid.len).collect::<Vec<_>>());
@@ -94,8 +94,10 @@ impl Design<'_> {
                 space.assign(&mut points, parameter, places.iter().map(value).collect());
             }
             let found = self.run.answer(&mut points).values;
-            let optima =
-                self.optimum.map(|optimum| (0..points.len).map(|at| pick(&points.values[optimum], at)).collect());
+            let optima = self
+                .optima
+                .iter()
+                .map(|&optimum| (0..points.len).map(|at| pick(&points.values[optimum], at)).collect());
             values.iter_mut().zip(found.into_iter().chain(optima)).for_each(|(all, part)| all.extend(part));
         }
         values

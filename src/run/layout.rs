@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::survey::Survey;
 use crate::batch::Plan;
-use crate::sweep::{Deal, Over, Shard, Sweep};
+use crate::sweep::{Deal, Shard, Sweep};
 
 /// The work that one thread takes on at a time: some tens of milliseconds.
 const JOB_FLOPS: f64 = 1e8;
@@ -47,22 +47,15 @@ pub(crate) struct Layout {
 impl Layout {
     pub fn new(sweep: &Sweep, survey: &Survey, shard: Shard) -> Self {
         let deal = Deal::new(sweep, shard);
-        let (fan, fan_shares) = match sweep.over() {
-            None => (1, false),
-            Some(Over::Axis { axis, .. }) => (sweep.space.axes[axis].len as u64, sweep.shares_along(axis)),
-            Some(Over::Interval { parameter, .. }) => {
-                let shares = !sweep.changes_solve(|moved| moved == parameter);
-                (super::search::scan_len(shares) as u64, shares)
-            }
-        };
+        let (fan, solves) = super::search::fan(sweep);
         let unknown = Plan { method: "no kernel", order: 1, entries: 1.0, flops: 1e4 };
         let width = (sweep.space.parameters.len() + 2 * sweep.results().count()) as u64;
         Self {
-            shares: fan_shares || deal.systems() < deal.instances,
+            shares: solves < fan || deal.systems() < deal.instances,
             mixed: survey.is_mixed(),
             plan: survey.plans.first().cloned().unwrap_or(unknown),
             max_rows: ((MAX_NUMBERS / width).min(MAX_POINTS) / fan).max(1),
-            solves: if fan_shares { 1 } else { fan },
+            solves,
             deal,
             fan,
         }

@@ -151,7 +151,7 @@ impl<'a> Run<'a> {
     /// At least this many rows are solved, though they may wait for others to be written.
     pub(crate) fn rows_solved(&self) -> u64 {
         match self.sweep.over() {
-            Some(Over::Interval { .. }) => 0,
+            over if over.iter().any(|over| matches!(over, Over::Interval { .. })) => 0,
             _ if self.sweep.sensitivity.indices || !self.sweep.sensitivity.slopes.is_empty() => 0,
             _ => self.evaluated.load(Relaxed) / self.layout.fan,
         }

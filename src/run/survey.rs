@@ -69,7 +69,7 @@ fn located(sweep: &Sweep, points: &Points, point: usize, message: &str) -> Strin
     if settings.is_empty() { message.to_owned() } else { format!("at {}: {message}", settings.join(", ")) }
 }
 
-/// The corners and a few inner points, each at both ends of a searched interval.
+/// The corners and a few inner points, each at both ends of every searched interval.
 fn landmarks(sweep: &Sweep) -> Points {
     let space = &sweep.space;
     let extremes: Vec<Vec<usize>> = (0..space.axes.len()).map(|axis| space.extremes(axis)).collect();
@@ -84,11 +84,12 @@ fn landmarks(sweep: &Sweep) -> Points {
     spots.sort();
     spots.dedup();
     let positions = (0..extremes.len()).map(|axis| spots.iter().map(|spot| spot[axis]).collect()).collect();
-    let points = space.points_at(spots.len(), positions);
-    let Some(Over::Interval { parameter, from, to }) = sweep.over() else { return points };
-    let mut twice = points.select(&(0..2 * points.len).map(|index| index / 2).collect::<Vec<_>>());
-    space.assign(&mut twice, parameter, [from, to].repeat(points.len));
-    twice
+    sweep.over().iter().fold(space.points_at(spots.len(), positions), |points, over| {
+        let Over::Interval { parameter, from, to } = *over else { return points };
+        let mut twice = points.select(&(0..2 * points.len).map(|index| index / 2).collect::<Vec<_>>());
+        space.assign(&mut twice, parameter, [from, to].repeat(points.len));
+        twice
+    })
 }
 
 /// Every combination of extremes if there are few; else those one step from the lowest or the highest.

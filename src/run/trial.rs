@@ -74,10 +74,11 @@ impl Run<'_> {
     /// Moves points to the far end of a search, where its cost lies.
     fn at_top(&self, mut points: Points) -> Points {
         let space = &self.sweep.space;
-        match self.sweep.over() {
-            Some(Over::Axis { axis, top }) => space.place(&mut points, axis, vec![top.unwrap_or(0)]),
-            Some(Over::Interval { parameter, to, .. }) => space.assign(&mut points, parameter, vec![to]),
-            None => {}
+        for &over in self.sweep.over() {
+            match over {
+                Over::Axis { axis, top } => space.place(&mut points, axis, vec![top.unwrap_or(0)]),
+                Over::Interval { parameter, to, .. } => space.assign(&mut points, parameter, vec![to]),
+            }
         }
         points
     }

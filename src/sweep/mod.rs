@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use analysis::{MAX_SERIES, Sensitivity, SummaryRequest};
 pub(crate) use choices::Variant;
 pub(crate) use draws::Draws;
-pub(crate) use goal::{Goal, Over, asks_for_whole};
+pub(crate) use goal::{Goal, MAX_INTERVALS, Over, asks_for_whole};
 pub(crate) use sampling::Sampling;
 pub(crate) use shard::{Deal, MAX_SHARDS, Shard};
 pub(crate) use space::{Axis, Field, MAX_INSTANCES, Parameter, Points, Source, Space, pick};
@@ -158,7 +158,8 @@ impl Sweep {
     /// Checks that the instances can be counted, and that there are not too many.
     fn check_extent(&self) -> Read<()> {
         for (index, Parameter { name, source }) in self.space.parameters.iter().enumerate() {
-            let searched = matches!(self.over(), Some(Over::Interval { parameter, .. }) if parameter == index);
+            let searched =
+                self.over().iter().any(|over| matches!(over, Over::Interval { parameter, .. } if *parameter == index));
             if matches!(source, Source::Interval { .. }) && !searched {
                 let cause = format!("`{name}` is an interval, but nothing picks values from it");
                 let remedy = "add `step` or `count`, search it with [optimize], or draw from it with [sampling]";
@@ -176,19 +177,6 @@ impl Sweep {
     /// Whether the result is the rows, and not the summary alone.
     pub(crate) fn has_rows(&self) -> bool {
         self.summary.as_ref().is_none_or(|summary| summary.rows)
-    }
-
-    pub(crate) fn over(&self) -> Option<Over> {
-        self.goal.as_ref().map(|goal| goal.over)
-    }
-
-    /// The field that holds the optimum of a search.
-    pub(crate) fn searched_field(&self) -> Option<usize> {
-        let over = self.over()?;
-        self.space.fields.iter().position(|field| match over {
-            Over::Axis { axis, .. } => self.space.axis_of_field(field) == Some(axis),
-            Over::Interval { parameter, .. } => field.parameter() == Some(parameter),
-        })
     }
 
     /// The index in `variants` of each point's model; one entry if they all have the same.

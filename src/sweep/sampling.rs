@@ -15,7 +15,7 @@ pub(crate) struct Sampling {
     method: Method,
     seed: u64,
     /// The parameter that `[optimize]` searches.
-    searched: Option<String>,
+    searched: Vec<String>,
     span: std::ops::Range<usize>,
 }
 
@@ -25,6 +25,15 @@ fn whole(item: &Item<'_>, least: f64, most: f64) -> Read<u64> {
         return Ok(value.round() as u64);
     }
     Err(item.fault(format!("`{}` must be a whole number from {least} to {most}", item.key), "give one in that range"))
+}
+
+/// The texts in a node that is one, or a list of them.
+fn texts(node: &Node) -> Vec<String> {
+    match &node.value {
+        Value::Text(text) => vec![text.clone()],
+        Value::List(nodes) => nodes.iter().flat_map(texts).collect(),
+        _ => Vec::new(),
+    }
 }
 
 impl Sampling {
@@ -41,8 +50,7 @@ impl Sampling {
             count: whole(&item.need("count")?, 1.0, ((1u64 << SOBOL_BITS) - 1) as f64)? as usize,
             method: item.optional("method", |method| method.word(&methods))?.unwrap_or(Method::Sobol),
             seed: item.optional("seed", |seed| whole(seed, 0.0, u64::MAX as f64))?.unwrap_or(0),
-            searched: searched
-                .and_then(|over| if let Value::Text(name) = &over.value { Some(name.clone()) } else { None }),
+            searched: searched.map_or(Vec::new(), texts),
             span: table.span.clone(),
         }))
     }
@@ -50,7 +58,7 @@ impl Sampling {
     /// The source of the next parameter: draws, if it is an interval that is not searched.
     pub(super) fn claim(&mut self, name: &str, source: Source, space: &mut Space) -> Read<Source> {
         let Source::Interval { from, to } = source else { return Ok(source) };
-        if self.searched.as_deref() == Some(name) {
+        if self.searched.iter().any(|searched| searched == name) {
             return Ok(source);
         }
         if self.drawn.is_empty() {

@@ -12,8 +12,8 @@ pub(crate) struct Grouping<'a> {
     fields: Vec<&'a Field>,
     /// For each field of labels, the first position that has the same text as each position.
     twins: Vec<Vec<usize>>,
-    /// The parameter whose optimum is summed up after the measures.
-    optimum: Option<usize>,
+    /// The parameters whose optima are summed up after the measures.
+    optima: Vec<usize>,
     pub(super) has_quantiles: bool,
 }
 
@@ -26,20 +26,14 @@ impl<'a> Grouping<'a> {
             let (Field::Label { texts, .. }, mut firsts) = (field, HashMap::new()) else { return Vec::new() };
             texts.iter().enumerate().map(|(position, text)| *firsts.entry(text).or_insert(position)).collect()
         };
-        let searched = sweep.searched_field().filter(|field| !wanted.by.contains(field));
-        let optimum = searched.and_then(|field| all[field].parameter());
-        Some(Self {
-            sweep,
-            twins: fields.iter().map(twins).collect(),
-            fields,
-            optimum,
-            has_quantiles: wanted.quantiles,
-        })
+        let searched = sweep.searched_fields().into_iter().filter(|field| !wanted.by.contains(field));
+        let optima = searched.filter_map(|field| all[field].parameter()).collect();
+        Some(Self { sweep, twins: fields.iter().map(twins).collect(), fields, optima, has_quantiles: wanted.quantiles })
     }
 
     /// The columns that are summed up. One of length 1 stands for all the rows.
     pub(super) fn columns<'r>(&self, rows: &'r Rows) -> Vec<&'r [f64]> {
-        rows.values.iter().chain(self.optimum.map(|at| &rows.points.values[at])).map(Vec::as_slice).collect()
+        rows.values.iter().chain(self.optima.iter().map(|&at| &rows.points.values[at])).map(Vec::as_slice).collect()
     }
 
     /// A point's group as CSV, with a closing comma.

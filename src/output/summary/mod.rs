@@ -67,8 +67,8 @@ impl Summary {
     fn new(outline: &Outline, header: &[&str]) -> Option<Self> {
         let by = outline.summary.as_ref()?;
         let named = |column: usize| Some((column, (*header.get(column)?).to_owned()));
-        let optimum = outline.searched.filter(|field| outline.is_numeric(*field) && !by.contains(field));
-        let of = (1 + outline.fields..header.len().checked_sub(2)?).chain(optimum.map(|field| 1 + field));
+        let optima = outline.optima().filter(|field| outline.is_numeric(*field) && !by.contains(field));
+        let of = (1 + outline.fields..header.len().checked_sub(2)?).chain(optima.map(|field| 1 + field));
         Some(Self {
             by: by.iter().filter_map(|field| named(1 + field)).collect(),
             of: of.filter_map(named).collect(),

@@ -12,7 +12,7 @@ const ROWS_PER_PART: usize = 8;
 pub(crate) struct Part {
     /// One of them. It should be the first, since groups are listed in the order of their first instances.
     pub instance: u64,
-    /// For each measure, each derivative, and then a numeric optimum that does not group the rows.
+    /// For each measure, each derivative, and then each numeric optimum that does not group the rows.
     pub columns: Vec<Statistics>,
 }
 

@@ -61,7 +61,11 @@ pub(super) struct Judged {
 impl Judged {
     /// Evaluates candidates that compete in runs of `rivals`.
     pub fn of(run: &Run<'_>, goal: &Goal, points: &Points, rivals: usize) -> Self {
-        let mut answers = run.evaluate(points);
+        Self::given(run, goal, points, run.evaluate(points), rivals)
+    }
+
+    /// The same, where the measures are known.
+    pub fn given(run: &Run<'_>, goal: &Goal, points: &Points, mut answers: Answers, rivals: usize) -> Self {
         if run.precision() == Precision::F32 {
             // Values good enough to print may still be too coarse to choose between.
             let uncertain = uncertain(goal, points, &answers, rivals);

@@ -1,26 +1,43 @@
-//! `[optimize]`: the best value of one parameter, for each combination of the others.
+//! `[optimize]`: the best values of some parameters, for each combination of the others.
 //!
 //! All the searches of a window advance together, so that their candidates fill the lanes, and
 //! candidates such as barriers share a solve. Candidates that make no model are passed over.
 
+mod bracket;
 mod interval;
+mod joint;
 mod merit;
 
-pub(super) use interval::scan_len;
+use interval::Interval;
 use merit::{Judged, Merit, first_of_ties};
 
 use super::layout::MAX_POINTS;
 use super::{Answers, Run};
 use crate::batch::shown;
 use crate::output::Status;
-use crate::sweep::{Field, Goal, Over, Points, Space};
+use crate::sweep::{Field, Goal, Over, Points, Space, Sweep};
 
 /// Moves each point to its optimum, and returns the measures there.
 pub(super) fn optimize(run: &Run<'_>, goal: &Goal, points: &mut Points) -> Answers {
-    match goal.over {
-        Over::Axis { axis, top } => along_axis(run, goal, points, axis, top),
-        Over::Interval { parameter, from, to } => interval::optimize(run, goal, points, parameter, [from, to]),
+    match goal.over[..] {
+        [Over::Axis { axis, top }] => along_axis(run, goal, points, axis, top),
+        _ => joint::optimize(run, goal, points),
     }
+}
+
+/// The candidates that a row's search starts with, and the solves that they take. 1 of each without a search.
+pub(super) fn fan(sweep: &Sweep) -> (u64, u64) {
+    let grids = sweep.over().iter().filter_map(|over| match *over {
+        Over::Axis { axis, .. } => Some((sweep.space.axes[axis].len, sweep.shares_along(axis))),
+        Over::Interval { .. } => None,
+    });
+    let scans = Interval::all(sweep).into_iter().map(|interval| (interval.scan_len(), interval.shares));
+    let times = |(fan, solves), (len, shares)| (fan * len as u64, solves * if shares { 1 } else { len as u64 });
+    grids.chain(scans).fold((1, 1), times)
+}
+
+fn undefined() -> Status {
+    Status::Invalid("the objective or a constraint of [optimize] is undefined for every candidate".into())
 }
 
 fn along_axis(run: &Run<'_>, goal: &Goal, points: &mut Points, axis: usize, top: Option<usize>) -> Answers {
@@ -114,9 +131,7 @@ impl<P: Copy> Leaders<P> {
                 }
                 _ if merit != Merit::NONE => Status::Infeasible,
                 (_, Some(excuse)) => excuse,
-                _ => Status::Invalid(
-                    "the objective or a constraint of [optimize] is undefined for every candidate".into(),
-                ),
+                _ => undefined(),
             };
             let solver = self.answers.solver[row];
             self.answers.withhold(row, status);

@@ -3,6 +3,7 @@
 mod backends;
 mod commands;
 mod examples;
+mod joint_search;
 mod library;
 mod measures;
 mod optimize;
