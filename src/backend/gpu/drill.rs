@@ -1,6 +1,6 @@
 //! Drills: making a sound device misbehave, to rehearse the recovery.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, RwLock};
 
 use crate::sync::lock;
 
@@ -27,7 +27,10 @@ impl Mishaps {
 }
 
 #[derive(Default)]
-pub(super) struct Drill(pub Mutex<Mishaps>);
+pub(super) struct Drill {
+    pub mishaps: Mutex<Mishaps>,
+    reading: RwLock<()>,
+}
 
 /// Counts one off, and says whether that was the one at which `left` stood at `last`.
 fn strikes(left: &mut Option<u64>, last: u64) -> bool {
@@ -38,17 +41,26 @@ fn strikes(left: &mut Option<u64>, last: u64) -> bool {
 
 impl Drill {
     pub fn arm(&self, mishaps: Mishaps) {
-        *lock(&self.0) = mishaps;
+        *lock(&self.mishaps) = mishaps;
     }
 
-    /// Whether the device is to be destroyed before this submission.
-    pub fn loses_device(&self) -> bool {
-        strikes(&mut lock(&self.0).lose_after, 0)
+    /// Destroys the device, if its time has come with this submission.
+    pub fn may_destroy(&self, device: &wgpu::Device) {
+        if strikes(&mut lock(&self.mishaps).lose_after, 0) {
+            let _alone = self.reading.write();
+            device.destroy();
+        }
+    }
+
+    /// Keeps the device whole while mapped memory is read, for wgpu would panic.
+    pub fn spare<T>(&self, read: impl FnOnce() -> T) -> T {
+        let _shared = self.reading.read();
+        read()
     }
 
     /// How many of the next command's `parts` are carried out.
     pub fn carried_out(&self, parts: usize) -> usize {
-        let mishaps = &mut *lock(&self.0);
+        let mishaps = &mut *lock(&self.mishaps);
         match (strikes(&mut mishaps.drop, 1), strikes(&mut mishaps.halve, 1)) {
             (true, _) => 0,
             (_, true) => parts / 2,

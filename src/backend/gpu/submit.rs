@@ -61,13 +61,31 @@ pub(super) struct Launch<'a> {
 pub(super) type Extract<'a> = (&'a Buffer, Range<usize>);
 
 /// The extracts that a run brought back, end to end, aligned for any number.
-pub(super) struct Readback(wgpu::BufferView);
+///
+/// It is a copy: wgpu waits for every mapped view to be dropped when it finds a device lost.
+pub(super) struct Readback {
+    /// The status, and then the extracts.
+    words: Vec<u64>,
+    len: usize,
+}
+
+impl Readback {
+    fn of(bytes: &[u8]) -> Self {
+        let mut words = vec![0; bytes.len().div_ceil(8)];
+        bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
+        Self { words, len: bytes.len() }
+    }
+
+    fn status(&self) -> Status {
+        bytemuck::pod_read_unaligned(&bytemuck::cast_slice(&self.words)[..size_of::<Status>()])
+    }
+}
 
 impl Deref for Readback {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.0[HEADER..]
+        &bytemuck::cast_slice(&self.words)[HEADER..self.len]
     }
 }
 
@@ -172,8 +190,7 @@ impl Gpu {
         });
         let readback = self.finish(encoder, &status, &extracts)?;
         expected.checksums[Way::ToHost as usize] = audit::checksum(&readback);
-        let found: Status = bytemuck::pod_read_unaligned(&readback.0[..size_of::<Status>()]);
-        self.judge(found.shortfall(&expected))?;
+        self.judge(readback.status().shortfall(&expected))?;
         arrivals.into_iter().for_each(Buffer::mark_proved);
         Ok(readback)
     }
@@ -223,9 +240,7 @@ impl Gpu {
         };
         copy(&(status, 0..size_of::<Status>()), 0);
         extracts.iter().fold(HEADER, |to, extract| copy(extract, to));
-        if drill.loses_device() {
-            device.destroy();
-        }
+        drill.may_destroy(device);
         let (commands, submitted) = (encoder.finish(), Instant::now());
         let submission = self.0.queue.submit((drill.carried_out(1) == 1).then_some(commands));
         self.alive()?;
@@ -237,7 +252,7 @@ impl Gpu {
         // That poll has mapped the buffer, unless another thread's got there first and is about to say so.
         mapped.recv_timeout(PATIENCE).map_err(|error| failed(&error))?.map_err(|error| failed(&error))?;
         self.note(|usage| usage.waited += submitted.elapsed());
-        staging.get_mapped_range(..).map(Readback).map_err(|error| failed(&error))
+        drill.spare(|| staging.get_mapped_range(..).map(|view| Readback::of(&view))).map_err(|error| failed(&error))
     }
 }
 

@@ -120,7 +120,7 @@ fn survives_every_mishap(gpu: &Gpu, work: impl Fn(f64) -> Fallible<Vec<f64>>) {
             let (drop, halve) = if halves { (None, Some(command)) } else { (Some(command), None) };
             gpu.0.drill.arm(Mishaps { drop, halve, lose_after: None });
             let outcome = work(1.0);
-            let unspent = std::mem::take(&mut *lock(&gpu.0.drill.0));
+            let unspent = std::mem::take(&mut *lock(&gpu.0.drill.mishaps));
             if unspent.drop.or(unspent.halve).is_some() {
                 break;
             }
