@@ -55,6 +55,7 @@ mod model;
 mod numerics;
 mod output;
 mod program;
+mod progress;
 mod report;
 mod run;
 mod sweep;

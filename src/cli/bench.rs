@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use super::flags::seconds;
 use super::{print, say};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
@@ -31,8 +32,8 @@ pub(super) struct Arguments {
     #[arg(long)]
     cpu_only: bool,
     /// About how long to take in all
-    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..))]
-    seconds: u32,
+    #[arg(long, default_value = "50", value_parser = seconds)]
+    seconds: Duration,
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
@@ -71,7 +72,7 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     }
     print(&format!("One core's FMA peak is {:.0} GFLOP/s.\n\n", peak / 1e9))?;
 
-    let budget = Duration::from_secs(arguments.seconds.into()) / (workloads.len() * contestants.len()) as u32;
+    let budget = arguments.seconds / (workloads.len() * contestants.len()) as u32;
     let mut records: Vec<Vec<Cell>> = Vec::new();
     for workload in workloads {
         let mut cpu_rate = f64::NAN;

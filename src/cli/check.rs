@@ -1,30 +1,90 @@
 //! `ruinsweep check`.
 
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
-use super::flags::Job;
+use super::flags::{Job, seconds};
+use super::progress::watching;
 use super::{print, words};
 use crate::batch::Plan;
 use crate::error::Result;
-use crate::run::Run;
-use crate::sweep::{Over, Sweep};
+use crate::progress::Periods;
+use crate::run::{Forecast, Run};
+use crate::sweep::{Deal, Over, Shard, Sweep};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
     job: Job,
+    /// About how long to look, before answering with what is known by then
+    #[arg(long, default_value = "0.9", value_parser = seconds)]
+    seconds: Duration,
 }
 
 pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
-    let sweep = arguments.job.load()?;
-    let run = Run::new(&sweep, &arguments.job.cpu_settings())?;
-    let forecast = run.forecast();
-    let threads = words::count(run.threads() as u64, "thread");
-    let mut lines = vec![("instances", instances(&run)), ("columns", columns(&sweep))];
-    lines.extend(search(&sweep).map(|search| ("search", search)));
+    let (began, sweep) = (Instant::now(), arguments.job.load()?);
+    let limit = arguments.seconds;
+    let survey = || Run::new(&sweep, &arguments.job.cpu_settings());
+    let run = within(limit, survey, || unsurveyed(&sweep, limit))??;
+    // A file that was slow to read still leaves the samples some time.
+    let left = limit.saturating_sub(began.elapsed()).max(limit / 2);
+    let forecast = within(left, || run.forecast(true), || report(&run, &run.forecast(false), Some(left)))?;
+    report(&run, &forecast, None).map(ExitCode::from)
+}
+
+/// Does `work`. A solve cannot be stopped, so if it takes longer than `limit` the program ends with what `give_up` makes of it.
+fn within<T: Send>(limit: Duration, work: impl FnOnce() -> T + Send, give_up: impl Fn() -> Result<u8>) -> Result<T> {
+    let began = Instant::now();
+    watching(work, || {
+        if began.elapsed() >= limit {
+            let status = give_up().unwrap_or_else(|error| if error.is_closed_pipe() { 0 } else { 2 });
+            std::process::exit(status.into());
+        }
+    })
+}
+
+fn show(lines: &[(&str, String)]) -> Result<ExitCode> {
+    print(&lines.iter().map(|(topic, text)| format!("{:<11}{text}\n", format!("{topic}:"))).collect::<String>())
+}
+
+/// What is known from the sweep file alone.
+fn opening(sweep: &Sweep) -> Vec<(&'static str, String)> {
+    let mut lines = vec![("instances", instances(sweep)), ("columns", columns(sweep))];
+    lines.extend(sweep.notes().into_iter().map(|note| ("data", note)));
+    lines.extend(search(sweep).map(|search| ("search", search)));
+    lines
+}
+
+fn unsurveyed(sweep: &Sweep, limit: Duration) -> Result<u8> {
+    let (mut lines, limit) = (opening(sweep), words::duration(limit.as_secs_f64()));
+    lines.push(("time", format!("not known: laying out a few instances took more than {limit}")));
+    lines.push((
+        "warning",
+        "the model's values and the limits on size were not checked; allow more time with --seconds".into(),
+    ));
+    show(&lines).map(|_| 0)
+}
+
+/// Returns the exit status. `gave_up` is the time after which a sample was still being solved.
+fn report(run: &Run<'_>, forecast: &Forecast, gave_up: Option<Duration>) -> Result<u8> {
+    let (sweep, threads) = (run.sweep, words::count(run.threads() as u64, "thread"));
+    let time = match gave_up.map(|spent| spent.as_secs_f64()) {
+        None => format!("about {} on {}, with {threads}", words::duration(forecast.seconds), run.cpu_device()),
+        Some(spent) => {
+            let reached =
+                Periods::oldest().map(|periods| format!(", and {}", words::periods(periods))).unwrap_or_default();
+            let (least, spent) = (words::duration(forecast.seconds.max(spent)), words::duration(spent));
+            format!(
+                "probably more than {least} on {}, with {threads}: a sample was not done after {spent}{reached}; \
+                 allow more time with --seconds",
+                run.cpu_device()
+            )
+        }
+    };
+    let mut lines = opening(sweep);
     lines.extend(methods(&run.survey.plans).into_iter().map(|method| ("method", method)));
     lines.extend([
-        ("time", format!("about {} on {}, with {threads}", words::duration(forecast.seconds), run.cpu_device())),
+        ("time", time),
         ("memory", format!("about {}", words::bytes(forecast.memory_bytes))),
         match sweep.has_rows() {
             true => ("file size", format!("about {}", words::bytes(forecast.file_bytes))),
@@ -35,19 +95,18 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
         let times = sampling.drawn.len() + 2;
         lines.push(("indices", format!("they follow the rows, and take about {times} times as long again")));
     }
-    lines.extend(better_order(&run).map(|advice| ("advice", advice)));
+    lines.extend(better_order(run).map(|advice| ("advice", advice)));
     let extent = if run.survey.is_hopeless {
         "no instance that was tried has an answer"
     } else {
         "some rows will have no answer"
     };
     lines.extend(run.survey.rejection.iter().map(|why| ("warning", format!("{extent}: {why}"))));
-    print(&lines.iter().map(|(topic, text)| format!("{:<11}{text}\n", format!("{topic}:"))).collect::<String>())?;
-    Ok(ExitCode::from(u8::from(run.survey.is_hopeless)))
+    show(&lines).map(|_| u8::from(run.survey.is_hopeless))
 }
 
-fn instances(run: &Run<'_>) -> String {
-    let (deal, axes) = (&run.layout.deal, run.sweep.space.axes.iter().filter(|axis| axis.extent() > 1));
+fn instances(sweep: &Sweep) -> String {
+    let (deal, axes) = (Deal::new(sweep, Shard::WHOLE), sweep.space.axes.iter().filter(|axis| axis.extent() > 1));
     let factors: Vec<String> = axes.map(|axis| format!("{} {}", axis.len, axis.name)).collect();
     let grid = if factors.len() > 1 { format!(" ({})", factors.join(" × ")) } else { String::new() };
     match deal.systems() {

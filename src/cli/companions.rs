@@ -43,12 +43,12 @@ impl<'a> Companions<'a> {
         &self,
         file: &ResultFile,
         summary: Option<Summary>,
-        indices: impl FnOnce() -> Option<Indices>,
+        indices: impl FnOnce() -> Result<Option<Indices>>,
     ) -> Result<Vec<String>> {
         let (mut summary, mut indices, mut written) = (summary, Some(indices), Vec::new());
         for companion in self.outline.companions().filter(|companion| !companion.path(self.result).exists()) {
             let contents = match companion {
-                Companion::Indices => indices.take().and_then(|indices| indices()).map(Indices::csv),
+                Companion::Indices => indices.take().map_or(Ok(None), |indices| indices())?.map(Indices::csv),
                 Companion::Summary => {
                     let from_file = || Summary::of_file(file.reader()?, &self.outline);
                     let summary = summary.take().map_or_else(from_file, |summary| Ok(Some(summary)))?;

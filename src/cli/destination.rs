@@ -46,6 +46,10 @@ impl Destination {
         if let Self::File(file) = self { Some(file) } else { None }
     }
 
+    pub fn into_file(self) -> Option<ResultFile> {
+        if let Self::File(file) = self { Some(*file) } else { None }
+    }
+
     /// What earlier sittings have done.
     pub fn start(&self) -> Progress {
         self.file().map(|file| file.record().progress).unwrap_or_default()

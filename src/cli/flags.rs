@@ -1,10 +1,13 @@
 //! Flags that several commands take.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use clap::ValueEnum;
 
-use crate::error::Result;
+use super::say;
+use crate::data::read_input;
+use crate::error::{Error, Result};
 use crate::output::Existing;
 use crate::run::{Backend, Precision, Settings};
 use crate::sweep::Sweep;
@@ -12,7 +15,7 @@ use crate::sweep::Sweep;
 /// A sweep, and how it is to be solved.
 #[derive(clap::Args)]
 pub(super) struct Job {
-    /// The sweep file
+    /// The sweep file, or - for standard input
     pub sweep: PathBuf,
     /// Replace a parameter, as in p=0.3 or 'p=[0.2, 0.3]', or any other key, as in model.premium=2
     #[arg(long, value_name = "NAME=VALUE")]
@@ -35,8 +38,19 @@ pub(super) struct Job {
 }
 
 impl Job {
+    /// Reads the sweep, and gives its warnings.
     pub fn load(&self) -> Result<Sweep> {
-        Sweep::load(&self.sweep, &self.set.iter().map(String::as_str).collect::<Vec<_>>())
+        let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
+        let sweep = match self.is_piped() {
+            true => Sweep::from_file(&read_input().map_err(Error::plain)?, Path::new("standard input"), &overrides)?,
+            false => Sweep::load(&self.sweep, &overrides)?,
+        };
+        sweep.warnings().iter().for_each(|warning| say(format_args!("warning: {warning}")));
+        Ok(sweep)
+    }
+
+    pub fn is_piped(&self) -> bool {
+        self.sweep == Path::new("-")
     }
 
     pub fn settings(&self) -> Settings {
@@ -85,4 +99,10 @@ impl Overwrite {
             _ => Existing::Refuse,
         }
     }
+}
+
+/// The value of a flag that gives a time.
+pub(super) fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e9);
+    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds above 0, as in 0.5 or 30")
 }

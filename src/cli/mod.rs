@@ -9,6 +9,8 @@ mod devices;
 mod flags;
 mod init;
 mod merge;
+mod parquet;
+mod patterns;
 mod progress;
 mod report;
 mod run;
@@ -51,7 +53,7 @@ enum Command {
     Merge(merge::Arguments),
     /// Submit a sweep to Slurm, as an array of shards and a job that merges them
     Slurm(slurm::Arguments),
-    /// Plot a result on one self-contained HTML page
+    /// Plot a result on one self-contained HTML page, or as one SVG figure
     Report(report::Arguments),
     /// Print a script that completes commands and flags in a shell
     Completions(completions::Arguments),

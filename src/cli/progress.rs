@@ -1,17 +1,25 @@
 //! How far a run has got: a bar on a terminal, and otherwise a line now and then, fit for a log.
 
 use std::io::IsTerminal;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{say, words};
+use crate::error::{Error, Result};
+use crate::progress::Periods;
 
 /// Log lines come after this long, then ever more seldom, down to one in the longest gap.
 const FIRST_LINE: Duration = Duration::from_secs(2);
 const LONGEST_GAP: Duration = Duration::from_secs(60);
 
+/// How often the main thread looks at the work.
+const TICK: Duration = Duration::from_millis(40);
+
 pub(super) struct Gauge {
+    /// What is counted.
+    unit: &'static str,
     /// The rows that earlier sittings wrote, and all that there will be.
     before: u64,
     total: u64,
@@ -40,7 +48,12 @@ impl Gauge {
                     .map_or(Display::Log { due: FIRST_LINE }, Display::Bar)
             }
         };
-        Self { before, total, began: Instant::now(), display }
+        Self { unit: "rows", before, total, began: Instant::now(), display }
+    }
+
+    /// Makes it count something other than rows.
+    pub fn of(self, unit: &'static str) -> Self {
+        Self { unit, ..self }
     }
 
     /// `rows` are those of this sitting.
@@ -50,8 +63,15 @@ impl Gauge {
         let text = || {
             let percent = (100 * done).checked_div(self.total).unwrap_or(100);
             let left = || words::duration((self.total - done) as f64 / rate);
-            let outlook = if rows > 0 { format!(", {}, {} left", words::rate(rate), left()) } else { String::new() };
-            format!("{done} of {} rows ({percent}%){outlook}", self.total)
+            let outlook =
+                if rows > 0 { format!(", {}, {} left", words::rate(rate, self.unit), left()) } else { String::new() };
+            // While rows come seldom, it is the solve in hand that shows that the run is alive.
+            match Periods::oldest().filter(|_| rate < 1.0) {
+                None => format!("{done} of {} {} ({percent}%){outlook}", self.total, self.unit),
+                Some(periods) => {
+                    format!("{done} of {} {}{outlook}; {}", self.total, self.unit, words::periods(periods))
+                }
+            }
         };
         match &mut self.display {
             Display::Bar(bar) => {
@@ -77,4 +97,19 @@ impl Gauge {
             bar.finish_and_clear();
         }
     }
+}
+
+/// Does `work` on another thread, and calls `look` on this one every so often until it is done.
+pub(super) fn watching<T: Send>(work: impl FnOnce() -> T + Send, mut look: impl FnMut()) -> Result<T> {
+    let (alive, ended) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(move || {
+            let _alive = alive;
+            work()
+        });
+        while ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+            look();
+        }
+        worker.join().map_err(|_| Error::new("an internal error ended the run", "please report it"))
+    })
 }

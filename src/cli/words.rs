@@ -23,8 +23,14 @@ pub(super) fn bytes(bytes: f64) -> String {
     scaled(bytes, &std::array::from_fn::<_, 4, _>(|power| (1024f64.powi(power as i32 + 1), units[power])))
 }
 
-pub(super) fn rate(rows_per_second: f64) -> String {
-    scaled(rows_per_second, &[(1.0, ""), (1e3, "k"), (1e6, "M")]) + " rows/s"
+pub(super) fn rate(per_second: f64, unit: &str) -> String {
+    format!("{} {unit}/s", scaled(per_second, &[(1.0, ""), (1e3, "k"), (1e6, "M")]))
+}
+
+/// How far a solve has stepped.
+pub(super) fn periods((done, total): (u64, Option<u64>)) -> String {
+    let share = total.map(|total| format!(" of {total} ({}%)", 100 * done / total.max(1)));
+    format!("the solve in hand is at period {done}{}", share.unwrap_or_default())
 }
 
 /// As in "1 row" and "2 rows".

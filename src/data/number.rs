@@ -44,13 +44,27 @@ pub(super) fn read(cell: &str) -> Option<Reading> {
     }
 }
 
+/// A cell's sign, and the rest without a currency. Accountants write a loss as `(250)`, and some ledgers as `250-`.
+fn signed(cell: &str) -> (&'static str, &str) {
+    fn bare(text: &str) -> &str {
+        text.strip_prefix(CURRENCIES).or_else(|| text.strip_suffix(CURRENCIES)).unwrap_or(text).trim()
+    }
+    fn negated(text: &str) -> Option<&str> {
+        let bracketed = || text.strip_prefix('(')?.strip_suffix(')');
+        text.strip_prefix(['-', '−'])
+            .or_else(bracketed)
+            .or_else(|| text.strip_suffix('-').filter(|rest| !rest.ends_with([',', '.'])))
+    }
+    match (negated(cell), negated(bare(cell))) {
+        (Some(rest), _) => ("-", bare(rest.trim())),
+        (_, Some(rest)) => ("-", rest.trim()),
+        _ => ("", bare(cell.strip_prefix('+').unwrap_or(cell))),
+    }
+}
+
 fn parse(cell: &str, mark: char, thousands: char) -> Option<f64> {
     let (text, percent) = cell.strip_suffix('%').map_or((cell, false), |rest| (rest, true));
-    let (sign, text) = match text.strip_prefix(['-', '−']) {
-        Some(rest) => ("-", rest),
-        None => ("", text.strip_prefix('+').unwrap_or(text)),
-    };
-    let text = text.strip_prefix(CURRENCIES).or_else(|| text.strip_suffix(CURRENCIES)).unwrap_or(text).trim();
+    let (sign, text) = signed(text);
     if ["inf", "infinity", "∞"].iter().any(|word| text.eq_ignore_ascii_case(word)) {
         return format!("{sign}inf").parse().ok();
     }
@@ -97,6 +111,9 @@ mod tests {
             ("12", Plain(12.0)),
             ("7%", Plain(0.07)),
             ("1 234 567", Plain(1_234_567.0)),
+            ("(250)", Plain(-250.0)),
+            ("$(1,250.50)", Only(Point, -1250.5)),
+            ("250,00-", Only(Comma, -250.0)),
             ("1E3", Plain(1000.0)),
             ("Inf", Plain(f64::INFINITY)),
             ("0.125", Only(Point, 0.125)),
@@ -111,9 +128,25 @@ mod tests {
         ] {
             assert_eq!(read(cell), Some(expected), "{cell}");
         }
-        for cell in
-            ["", "-", ".", "%", "NaN", "n/a", "1 2", "1,2,3", "01.02.2024", "1.02.202", "1e999", "0x10", "5kg", "--1"]
-        {
+        for cell in [
+            "",
+            "-",
+            ".",
+            "%",
+            "NaN",
+            "n/a",
+            "1 2",
+            "1,2,3",
+            "01.02.2024",
+            "1.02.202",
+            "1e999",
+            "0x10",
+            "5kg",
+            "--1",
+            "(-1)",
+            "(1",
+            "()",
+        ] {
             assert_eq!(read(cell), None, "{cell}");
         }
     }

@@ -1,19 +1,30 @@
 //! Each form in which a file may be saved.
 
-use std::path::Path;
-
 use proptest::prelude::*;
 
-use super::{Decimal, Sheet};
+use super::number::Decimal;
+use super::sheet::{Marks, Sheet, Wanted};
+use super::totals::sift_claims;
+use super::unnamed::Place;
 
 fn decode(bytes: Vec<u8>) -> Result<String, String> {
-    super::text::decode(bytes, encoding_rs::WINDOWS_1252)
+    super::text::decode(bytes, None).map(|text| text.letters)
+}
+
+fn read(bytes: &[u8], wanted: Wanted<'_>, decimal: Option<Decimal>) -> Result<Vec<f64>, String> {
+    let text = decode(bytes.to_vec())?;
+    let read = |mut sheet: Sheet| {
+        let column = if let Wanted::Place(place) = wanted { place.column } else { sheet.find("paid_amount")? };
+        if column >= sheet.names.len() {
+            return Err(Default::default());
+        }
+        sift_claims(&mut sheet, &[column]).and_then(|_| sheet.numbers(column))
+    };
+    Sheet::parse("f.csv", &text, wanted, Marks { decimal, separator: None }).and_then(read).map_err(|flaw| flaw.0)
 }
 
 fn amounts(bytes: &[u8], decimal: Option<Decimal>) -> Result<Vec<f64>, String> {
-    let text = decode(bytes.to_vec())?;
-    let read = |sheet: Sheet| sheet.numbers(sheet.find("paid_amount")?);
-    Sheet::parse(Path::new("f.csv"), &text, &["paid_amount"], decimal).and_then(read).map_err(|flaw| flaw.0)
+    read(bytes, Wanted::Names(&["paid_amount"]), decimal)
 }
 
 const EXPECTED: [f64; 3] = [1234.5, 0.05, 7.0];
@@ -96,10 +107,14 @@ proptest! {
 
     #[test]
     fn no_file_causes_a_panic_or_an_undefined_number(
-        text in "(sep=.?\n)?(paid_amount|Total|[0-9]{1,4}|[-,;\t\"\n\r.%e €é#]|\n){0,40}",
+        text in "(sep=.?\n)?(paid_amount|Total|Mean|N|[0-9]{1,4}|[-,;\t\"\n\r.%e €é#()]|\n){0,40}",
         noise in prop::collection::vec(any::<u8>(), 0..4),
     ) {
         for bytes in [text.clone().into_bytes(), [&noise, text.as_bytes()].concat()] {
+            for (column, header) in [(0, None), (1, Some(true)), (1, Some(false))] {
+                let found = read(&bytes, Wanted::Place(Place { column, header }), None);
+                prop_assert!(found.unwrap_or_default().iter().all(|amount| amount.is_finite()));
+            }
             prop_assert!(amounts(&bytes, None).unwrap_or_default().iter().all(|amount| amount.is_finite()));
         }
     }

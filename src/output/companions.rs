@@ -1,14 +1,13 @@
 //! The files that go with a result, and what the record keeps for making them without the sweep.
 
-use std::io::Write;
+use std::collections::BTreeMap;
 use std::ops::Not;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::beside;
-use crate::error::{Error, Result};
-use crate::sweep::Sweep;
+use crate::sweep::{Deal, Shard, Sweep};
 
 /// The longest sweep file whose text the record keeps.
 const MAX_TEXT: usize = 8 << 10;
@@ -39,6 +38,12 @@ pub(crate) struct Outline {
     #[serde(default, skip_serializing_if = "Not::not")]
     pub without_quantiles: bool,
     pub indices: bool,
+    /// For each axis that varies, whether its rows share their solves, and so go to one shard.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sharing: Option<Vec<bool>>,
+    /// The titles of columns, by their names.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub titles: BTreeMap<String, String>,
     /// The sweep file, if it is short.
     pub text: Option<String>,
 }
@@ -66,6 +71,8 @@ impl Outline {
             without_rows: !sweep.has_rows(),
             without_quantiles: sweep.summary.as_ref().is_some_and(|summary| !summary.quantiles),
             indices: sweep.sensitivity.indices,
+            sharing: Some(Deal::new(sweep, Shard::WHOLE).axes.iter().map(|(_, is_shared)| *is_shared).collect()),
+            titles: sweep.titles.clone(),
             text: Some(sweep.text.clone()).filter(|text| text.len() <= MAX_TEXT),
         }
     }
@@ -85,6 +92,10 @@ impl Outline {
     }
 }
 
+pub(crate) fn is_parquet(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"))
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Companion {
     Summary,
@@ -95,7 +106,7 @@ impl Companion {
     /// `results.summary.csv` for `results.csv`.
     pub fn path(self, result: &Path) -> PathBuf {
         let is_csv = result.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
-        let stem = if is_csv { result.with_extension("") } else { result.to_owned() };
+        let stem = if is_csv || is_parquet(result) { result.with_extension("") } else { result.to_owned() };
         beside(
             &stem,
             match self {
@@ -104,17 +115,4 @@ impl Companion {
             },
         )
     }
-}
-
-/// Writes a file in one step, so that an interruption leaves none that is cut short.
-pub(crate) fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
-    let draft = beside(path, ".new");
-    let written = std::fs::File::create(&draft).and_then(|mut file| {
-        file.write_all(contents)?;
-        file.sync_data()?;
-        std::fs::rename(&draft, path)
-    });
-    written
-        .inspect_err(|_| std::fs::remove_file(&draft).unwrap_or_default())
-        .map_err(|error| Error::file("write", path, &error))
 }

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use super::durable::{sync, sync_folder};
 use super::record::SUMMARY_FORMAT;
 use super::resume::{resumed_rows, resumed_summary};
 use super::{Lines, Progress, Reader, Record, Summary};
@@ -195,7 +196,7 @@ impl ResultFile {
         if !std::mem::take(&mut ledger.sound) {
             return Err(std::io::Error::other("earlier rows did not reach the disk"));
         }
-        self.file.sync_data()?;
+        sync(&self.file)?;
         (ledger.synced_bytes, ledger.sound) = (progress.bytes, true);
         Ok(())
     }
@@ -237,12 +238,6 @@ fn open_locked(path: &Path, existing: Existing) -> Result<File> {
     }
 }
 
-fn already_exists(path: &Path) -> Error {
+pub(crate) fn already_exists(path: &Path) -> Error {
     Error::new(format!("{} exists already", path.display()), "replace it with --force, or go on with it with --resume")
-}
-
-/// Makes a renaming durable, where folders can be synced.
-fn sync_folder(path: &Path) {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    File::open(folder).and_then(|folder| folder.sync_all()).unwrap_or_default();
 }

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::sweep::Sweep;
 use crate::syntax::{Node, Value};
 
-/// Hashes of a sweep's meaning. Comments, layout and the place of its files do not count.
+/// Hashes of a sweep's meaning. Comments, layout, titles and the place of its files do not count.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Fingerprint {
     /// The sweep file as it was named, for people to read.
@@ -32,7 +32,7 @@ struct Part {
 impl Fingerprint {
     pub fn of(sweep: &Sweep) -> Result<Self> {
         let mut keys = Vec::new();
-        for (table, node) in entries(&sweep.tree) {
+        for (table, node) in entries(&sweep.tree).filter(|(table, _)| *table != "labels") {
             for (key, node) in entries(node) {
                 let mut hasher = Sha256::new();
                 absorb(&mut hasher, node);

@@ -35,7 +35,7 @@ pub(crate) fn merge(paths: &[PathBuf], output: &Path, existing: Existing) -> Res
         ..records[0].clone()
     };
     whole.seconds = records.iter().map(|record| record.seconds).sum();
-    records.iter().for_each(|record| whole.add_devices(&record.devices));
+    records.iter().for_each(|record| whole.credit(record));
     let mut counts = Tally::default();
     records.iter().for_each(|record| counts += record.progress.counts);
     if whole.outline.without_rows {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use csv::StringRecord;
 
+use super::unguarded;
 use crate::error::{Error, Result};
 
 pub(crate) struct Reader {
@@ -29,7 +30,7 @@ impl Reader {
     }
 
     pub fn header(&self) -> Vec<&str> {
-        self.header.iter().collect()
+        self.header.iter().map(unguarded).collect()
     }
 
     /// Moves to the next row, if there is one.
@@ -43,7 +44,7 @@ impl Reader {
     }
 
     pub fn text(&self, column: usize) -> &str {
-        self.row.get(column).unwrap_or_default()
+        self.row.get(column).map_or("", unguarded)
     }
 
     /// NaN for an empty cell.

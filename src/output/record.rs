@@ -1,12 +1,12 @@
 //! The run record: a small JSON file beside a result, which says what the result is and how far it got.
 
-use std::fs::File;
-use std::io::{BufWriter, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::io::{ErrorKind, Write};
+use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::durable::{beside, replace};
 use super::{Fingerprint, Indices, Outline, Summary, Tally};
 use crate::error::{Error, Result};
 use crate::sweep::Shard;
@@ -22,8 +22,10 @@ pub(crate) const SUFFIX: &str = ".run.json";
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
     pub format: u32,
-    /// The version of ruinsweep.
+    /// The version of ruinsweep that wrote it last, and any others that have had a part in the result.
     pub program: String,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_programs: Vec<String>,
     pub sweep: Fingerprint,
     pub tolerance: f64,
     /// Every device that has had a part in the result, with its precision.
@@ -49,13 +51,6 @@ pub(crate) struct Progress {
     /// The instance after that of its last row.
     pub next: u64,
     pub counts: Tally,
-}
-
-/// `path` with `suffix` added to its name.
-pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
 }
 
 fn parse<T: DeserializeOwned>(path: &Path, text: &[u8]) -> Result<T> {
@@ -103,8 +98,7 @@ impl Record {
         sums.map(|sums| sums.restored(self.progress.counts.rows).ok_or_else(unsound)).transpose()
     }
 
-    /// Replaces the record in one step, so that any interruption leaves the old one or the new one.
-    /// Unless it is `synced`, a power cut may leave an empty one.
+    /// Replaces the record in one step. Unless it is `synced`, a power cut may leave an empty one.
     pub(super) fn write(&self, result: &Path, sums: Option<&Summary>, synced: bool) -> std::io::Result<()> {
         #[derive(Serialize)]
         struct Stored<'a> {
@@ -113,20 +107,10 @@ impl Record {
             #[serde(skip_serializing_if = "Option::is_none")]
             sums: Option<&'a Summary>,
         }
-        let path = beside(result, SUFFIX);
-        let draft = beside(&path, ".new");
-        let written = File::create(&draft).and_then(|file| {
-            let mut out = BufWriter::with_capacity(1 << 16, file);
-            serde_json::to_writer_pretty(&mut out, &Stored { record: self, sums })?;
-            out.write_all(b"\n")?;
-            let file = out.into_inner()?;
-            if synced {
-                file.sync_data()?;
-            }
-            drop(file);
-            std::fs::rename(&draft, &path)
-        });
-        written.inspect_err(|_| std::fs::remove_file(&draft).unwrap_or_default())
+        replace(&beside(result, SUFFIX), synced, |out| {
+            serde_json::to_writer_pretty(&mut *out, &Stored { record: self, sums })?;
+            out.write_all(b"\n")
+        })
     }
 
     /// Why rows made under this record may not join those made under an `earlier` one. Shards aside.
@@ -135,10 +119,24 @@ impl Record {
         if self.tolerance != earlier.tolerance {
             changes.push(format!("the tolerance was {:e} and is now {:e}", earlier.tolerance, self.tolerance));
         }
-        if self.program != earlier.program {
-            changes.push(format!("the program's version was {} and is now {}", earlier.program, self.program));
+        let deals = self.outline.sharing.as_ref().zip(earlier.outline.sharing.as_ref());
+        if changes.is_empty() && self.shard.count > 1 && deals.is_some_and(|(ours, theirs)| ours != theirs) {
+            changes.push(format!(
+                "versions {} and {} deal this sweep to shards in different ways",
+                earlier.program, self.program
+            ));
         }
         changes
+    }
+
+    /// Credits the devices and the versions of another record with a part in this one's result.
+    pub fn credit(&mut self, other: &Self) {
+        self.add_devices(&other.devices);
+        self.other_programs.extend(other.other_programs.iter().chain([&other.program, &self.program]).cloned());
+        self.program = env!("CARGO_PKG_VERSION").into();
+        self.other_programs.retain(|version| *version != self.program);
+        self.other_programs.sort();
+        self.other_programs.dedup();
     }
 
     pub fn add_devices(&mut self, devices: &[String]) {

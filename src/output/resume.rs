@@ -8,7 +8,7 @@ use super::{Progress, Record, SUFFIX, Summary, beside, instance_of};
 use crate::error::{Error, Result};
 
 /// The record of the file at `path`, checked against the one that is `wanted`. None if it is empty or not there.
-pub(crate) fn earlier_record(path: &Path, wanted: &Record) -> Result<Option<Record>> {
+fn earlier_record(path: &Path, wanted: &Record) -> Result<Option<Record>> {
     // An empty record is what a power cut in a run's first moments leaves.
     let len = |path: &Path| std::fs::metadata(path).map(|file| file.len()).ok();
     if len(path).unwrap_or(0) == 0 || len(&beside(path, SUFFIX)) == Some(0) {
@@ -30,6 +30,12 @@ pub(crate) fn earlier_record(path: &Path, wanted: &Record) -> Result<Option<Reco
     if changes.is_empty() { Ok(Some(earlier)) } else { Err(refusal(changes.join("; "), "undo the change")) }
 }
 
+/// The record of the file at `path`, if it holds all that is `wanted`. Fails if it belongs to another run.
+pub(crate) fn finished_record(path: &Path, wanted: &Record) -> Result<Option<Record>> {
+    let len = std::fs::metadata(path).map_or(0, |file| file.len());
+    Ok(earlier_record(path, wanted)?.filter(|found| found.complete && found.progress.bytes == len))
+}
+
 /// The record to go on from, which claims no more than the file holds.
 pub(super) fn resumed_rows(path: &Path, file: &File, wanted: &Record, header: &[u8]) -> Result<Option<Record>> {
     let Some(mut record) = earlier_record(path, wanted)? else { return Ok(None) };
@@ -40,12 +46,13 @@ pub(super) fn resumed_rows(path: &Path, file: &File, wanted: &Record, header: &[
         (record.progress, record.complete) = (salvage(file, header, claimed).map_err(unreadable)?, false);
         record.progress.bytes > 0 || len < header.len() as u64
     } else {
-        (len == claimed.bytes || !record.complete) && ends_as_claimed(file, claimed).map_err(unreadable)?
+        let fits = || Ok(claimed.bytes == 0 || begins_with(file, header)? && ends_as_claimed(file, claimed)?);
+        (len == claimed.bytes || !record.complete) && fits().map_err(unreadable)?
     };
     if !intact {
         return Err(changed(path));
     }
-    record.add_devices(&wanted.devices);
+    take_over(&mut record, wanted);
     Ok(Some(record))
 }
 
@@ -66,8 +73,23 @@ pub(super) fn resumed_summary(
         return Err(changed(path));
     }
     record.complete = false;
-    record.add_devices(&wanted.devices);
+    take_over(&mut record, wanted);
     Ok(Some((record, sums)))
+}
+
+/// Makes an earlier record that of the run which goes on with it.
+fn take_over(record: &mut Record, wanted: &Record) {
+    if !record.complete {
+        record.credit(wanted);
+        record.outline.titles.clone_from(&wanted.outline.titles);
+    }
+}
+
+/// Whether a file begins with this header. Another version might give the same sweep other columns.
+fn begins_with(mut file: &File, header: &[u8]) -> std::io::Result<bool> {
+    let mut start = Vec::new();
+    file.rewind()?;
+    file.take(header.len() as u64).read_to_end(&mut start).map(|_| start == header)
 }
 
 fn changed(path: &Path) -> Error {

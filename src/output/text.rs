@@ -166,10 +166,18 @@ impl<'a> Format<'a> {
     }
 }
 
+fn is_formula(text: &str) -> bool {
+    text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err()
+}
+
+/// A cell without the apostrophe that [`push_text`] puts before a formula.
+pub(super) fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| is_formula(text)).unwrap_or(cell)
+}
+
 /// Appends a cell of text: on one line, quoted if need be, and never a formula to a spreadsheet.
 pub(crate) fn push_text(out: &mut Vec<u8>, text: &str) {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    let cell = format!("{}{}", if is_formula { "'" } else { "" }, text.replace(char::is_control, " "));
+    let cell = format!("{}{}", if is_formula(text) { "'" } else { "" }, text.replace(char::is_control, " "));
     if cell.contains([',', '"', ';']) {
         out.extend_from_slice(format!("\"{}\"", cell.replace('"', "\"\"")).as_bytes());
     } else {

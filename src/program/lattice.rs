@@ -173,6 +173,8 @@ pub(crate) struct Problem {
     /// The absolute error that FFTs put into x(n + 1), for each of those steps; or nothing.
     pub noise: Vec<f64>,
     pub ahead: Ahead,
+    /// The steps taken, for the user to watch.
+    pub periods: crate::progress::Periods,
 }
 
 /// Steps that a GPU has taken before they were due, to save round trips. They follow from the state and
@@ -216,6 +218,7 @@ impl Problem {
             self.states[0] = state.unwrap_or_else(|| std::mem::take(&mut self.states[0]));
             self.ahead.taken += steps;
         }
+        self.periods.pass(self.due as u64);
         self.left -= if self.left == usize::MAX { 0 } else { self.due };
     }
 }

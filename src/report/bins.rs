@@ -13,7 +13,8 @@ pub(super) const MAX_INPUTS: usize = 12;
 pub(super) const MAX_OUTPUTS: usize = 12;
 const CURVE_BINS: usize = 240;
 const MAP_BINS: usize = 56;
-/// The most labels along an axis.
+/// The most labels along an axis, and the most numbers that are shown as labels because one is infinite.
+const MAX_LABELS: usize = 200;
 const MAX_NAMES: usize = 30;
 /// A parameter with no more values than this gets a curve for each.
 const MAX_CURVES: usize = 8;
@@ -38,7 +39,7 @@ impl Bins {
         let column = &profile.columns[index];
         let Cell { least, most: greatest, .. } = column.numbers;
         if column.is_text || column.infinite > 0 && column.distinct() <= MAX_NAMES {
-            let names = column.levels.clone().filter(|levels| (1..=MAX_NAMES).contains(&levels.len()))?;
+            let names = column.levels.clone().filter(|levels| (1..=MAX_LABELS).contains(&levels.len()))?;
             return Some(Self::named(index, names));
         }
         let is_log = least > 0.0 && greatest >= 100.0 * least && column.numbers.mean() < 0.4 * greatest;
@@ -71,6 +72,16 @@ impl Bins {
             }
         };
         Some(Self { column: index, middles, edges, names, by_name: None, is_log })
+    }
+
+    /// A bin for each of a column's values, if it has no more than `most`.
+    pub fn each_value(profile: &Profile, index: usize, most: usize) -> Option<Self> {
+        let column = &profile.columns[index];
+        let mut names = column.levels.clone().filter(|levels| (1..=most).contains(&levels.len()))?;
+        if !column.is_text {
+            names.sort_by(|a, b| a.parse().unwrap_or(f64::NAN).total_cmp(&b.parse().unwrap_or(f64::NAN)));
+        }
+        Some(Self::named(index, names))
     }
 
     /// A bin of the same width for each of these cells.
@@ -113,7 +124,7 @@ impl Bins {
 
     /// The axis for these bins, from edge to edge or from middle to middle.
     pub fn ruler(&self, profile: &Profile, to_edges: bool) -> Ruler {
-        let title = &profile.columns[self.column].name;
+        let title = &profile.columns[self.column].title;
         let ends = if to_edges { &self.edges } else { &self.middles };
         match (&self.names, self.is_named()) {
             (Some(names), true) => Ruler::named(title, names),
@@ -129,7 +140,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    fn new(inputs: Vec<Rc<Bins>>) -> Self {
+    pub fn new(inputs: Vec<Rc<Bins>>) -> Self {
         Self { cells: vec![Cell::EMPTY; inputs.iter().map(|bins| bins.len()).product()], inputs }
     }
 }
@@ -147,6 +158,15 @@ pub(super) struct View {
 }
 
 impl View {
+    /// Adds a row to the curves and the map.
+    pub fn add_to_tables(&mut self, row: &Reader) {
+        let value = self.value(row);
+        for Table { inputs, cells } in self.curves.iter_mut().chain(&mut self.map) {
+            let place = inputs.iter().try_rfold(0, |place, bins| Some(place * bins.len() + bins.of(row)?));
+            place.inspect(|&place| cells[place].add(value));
+        }
+    }
+
     fn value(&self, row: &Reader) -> f64 {
         match &self.names {
             Some(names) => names.of(row).map_or(f64::NAN, |bin| bin as f64),
@@ -156,7 +176,7 @@ impl View {
 }
 
 /// The parameters that vary by themselves; failing any, the instance.
-fn inputs(profile: &Profile) -> Vec<Rc<Bins>> {
+pub(super) fn inputs(profile: &Profile) -> Vec<Rc<Bins>> {
     let outline = &profile.outline;
     let is_free = |field: &usize| !outline.derived.contains(field) && outline.optima().all(|optimum| optimum != *field);
     let varies = |&column: &usize| profile.columns[column].distinct() > 1 && Bins::new(profile, column, 2).is_some();
@@ -211,7 +231,7 @@ pub(super) fn views(profile: &Profile) -> Result<Vec<View>> {
         plan_pairs(profile, view);
     }
     if inputs.len() > 1 {
-        profile.revisit(|row| views.iter_mut().for_each(|view| add_to_pairs(view, row)))?;
+        profile.revisit(|row| views.iter_mut().for_each(|view| view.add_to_tables(row)))?;
     }
     Ok(views)
 }
@@ -225,15 +245,9 @@ fn plan_pairs(profile: &Profile, view: &mut View) {
         Some(names) if bins.is_few() => Some(Rc::new(Bins::named(bins.column, names.clone()))),
         _ => Bins::new(profile, bins.column, bins.len().min(MAP_BINS)).map(Rc::new),
     };
-    view.map = pair.iter().map(coarse).collect::<Option<_>>().map(Table::new).filter(|_| view.names.is_none());
+    // Labels have no order, so a map over them would show a shape that is not there.
+    let has_labels = pair.iter().any(|bins| profile.columns[bins.column].is_text);
+    view.map =
+        pair.iter().map(coarse).collect::<Option<_>>().map(Table::new).filter(|_| view.names.is_none() && !has_labels);
     view.curves = pair[1].is_few().then(|| Table::new(pair.to_vec()));
-}
-
-fn add_to_pairs(view: &mut View, row: &Reader) {
-    let value = view.value(row);
-    for Table { inputs, cells } in view.curves.iter_mut().chain(&mut view.map) {
-        if let Some((across, up)) = inputs[0].of(row).zip(inputs[1].of(row)) {
-            cells[up * inputs[0].len() + across].add(value);
-        }
-    }
 }

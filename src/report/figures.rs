@@ -4,7 +4,7 @@ use plotters::style::RGBColor;
 
 use super::bins::{Bins, Table, View};
 use super::page::Figure;
-use super::plot::{PALETTE, Shape, heat, svg};
+use super::plot::{PALETTE, Shape, fits_across, heat, svg};
 use super::profile::{Cell, Profile};
 use super::ruler::Ruler;
 
@@ -30,9 +30,13 @@ pub(super) fn of(profile: &Profile, view: &View) -> Vec<Figure> {
     pairs.chain(view.margins.iter().take(margins).map(|(table, _)| subject.curves(table))).collect()
 }
 
+pub(super) fn curves(profile: &Profile, view: &View, table: &Table) -> Figure {
+    Subject { profile, view }.curves(table)
+}
+
 impl Subject<'_> {
     fn name(&self, column: usize) -> &str {
-        &self.profile.columns[column].name
+        &self.profile.columns[column].title
     }
 
     fn is_log(&self) -> bool {
@@ -50,24 +54,22 @@ impl Subject<'_> {
         Ruler::new(&title, [range.least, range.most], self.is_log(), margin)
     }
 
-    fn caption(&self, table: &Table, has_band: bool) -> String {
+    /// A figure with its caption, and what its axes do not say.
+    fn figure(&self, plot: String, table: &Table, has_band: bool) -> Figure {
         let column = &self.profile.columns[self.view.column];
         let inputs: Vec<&str> = table.inputs.iter().map(|bins| self.name(bins.column)).collect();
-        let mut caption = format!("{} against {}", column.name, inputs.join(" and "));
-        if table.cells.iter().any(|cell| cell.count > 1.0) {
-            caption += if has_band {
-                ": the mean of the rows at each place, and their range"
-            } else {
-                ": the mean of the rows at each place"
-            };
-        }
-        if column.infinite > 0 {
-            caption += ". Infinite values are left out";
-        }
-        if self.is_log() && column.numbers.least == 0.0 {
-            caption += ". Zeros lie off the scale";
-        }
-        caption + "."
+        let means = if has_band {
+            "The mean of the rows at each place, and their range."
+        } else {
+            "The mean of the rows at each place."
+        };
+        let remarks = [
+            (table.cells.iter().any(|cell| cell.count > 1.0), means),
+            (column.infinite > 0, "Infinite values are left out."),
+            (self.is_log() && column.numbers.least == 0.0, "Zeros lie off the scale."),
+        ];
+        let remarks = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
+        Figure { remarks, ..Figure::new(plot, format!("{} against {}.", column.title, inputs.join(" and "))) }
     }
 
     /// One curve with the range about it; or one for each value of a second input.
@@ -75,16 +77,22 @@ impl Subject<'_> {
         let (across, has_band) = (&table.inputs[0], table.inputs.len() == 1);
         let extent = |cell: &Cell| if has_band { [cell.least, cell.mean(), cell.most] } else { [cell.mean(); 3] };
         let y = self.ruler(table.cells.iter().flat_map(extent), 0.04);
-        let curves = table.cells.chunks(across.len()).zip(PALETTE);
-        let shapes = curves.flat_map(|(cells, colour)| curve(across, cells, &y, colour, has_band)).collect();
+        let count = table.cells.len() / across.len();
+        let colour =
+            |index: usize| if count <= PALETTE.len() { PALETTE[index] } else { heat(index as f64 / count as f64) };
+        let curves = table.cells.chunks(across.len()).enumerate();
+        let shapes = curves.flat_map(|(index, cells)| curve(across, cells, &y, colour(index), has_band));
         let entries = |by: &std::rc::Rc<Bins>| {
             let names = by.names.iter().flatten().map(|name| format!("{} = {name}", self.name(by.column)));
-            PALETTE.into_iter().zip(names).collect()
+            (0..count).map(colour).zip(names).collect()
         };
-        Figure {
-            legend: table.inputs.get(1).map(entries).unwrap_or_default(),
-            ..Figure::new(svg(across.ruler(self.profile, false), y, false, shapes), self.caption(table, has_band))
-        }
+        let x = across.ruler(self.profile, false);
+        // Labels that do not fit side by side go down the side, so that none is left out.
+        let plot = match self.profile.columns[across.column].is_text && !fits_across(&x, &y) {
+            true => svg(y.clone(), x.reversed(), true, shapes.map(Shape::transposed).collect()),
+            false => svg(x, y.clone(), false, shapes.collect()),
+        };
+        Figure { legend: table.inputs.get(1).map(entries).unwrap_or_default(), ..self.figure(plot, table, has_band) }
     }
 
     fn map(&self, table: &Table) -> Figure {
@@ -97,7 +105,7 @@ impl Subject<'_> {
         };
         let shapes = table.cells.iter().enumerate().filter_map(shape).collect();
         let plot = svg(across.ruler(self.profile, true), up.ruler(self.profile, true), false, shapes);
-        Figure { scale: Some(scale), ..Figure::new(plot, self.caption(table, false)) }
+        Figure { scale: Some(scale), ..self.figure(plot, table, false) }
     }
 }
 

@@ -1,4 +1,4 @@
-//! One self-contained HTML page about a result.
+//! One self-contained HTML page about a result, or one figure.
 //!
 //! The rows are read two or three times and put into a bounded number of bins, so neither memory
 //! nor the page grows with them.
@@ -10,15 +10,26 @@ mod plot;
 mod profile;
 mod ruler;
 mod sensitivity;
+mod single;
 
 use std::path::Path;
 
 pub(crate) use page::OPENING;
 use page::Page;
 use profile::Profile;
+pub(crate) use single::{Axes, SVG_OPENING};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::output::{Companion, Record};
+
+pub(crate) fn figure(result: &Path, axes: &Axes<'_>) -> Result<String> {
+    let record = Record::read(result)?;
+    if record.as_ref().is_some_and(|record| record.outline.without_rows) {
+        let cause = format!("{} is a summary, and a figure is drawn from rows", result.display());
+        return Err(Error::new(cause, "run a coarser sweep without `rows = false`"));
+    }
+    single::svg(&Profile::read(result, record.as_ref())?, axes)
+}
 
 pub(crate) fn report(result: &Path) -> Result<String> {
     let record = Record::read(result)?;
@@ -40,7 +51,7 @@ pub(crate) fn report(result: &Path) -> Result<String> {
     let indices = companion(Companion::Indices);
     page.figures("Which parameters matter", sensitivity::figures(&profile, &views, indices.as_deref())?);
     for view in &views {
-        let name = &profile.columns[view.column].name;
+        let name = &profile.columns[view.column].title;
         let is_optimum = profile.optima().any(|column| column == view.column);
         page.figures(
             &if is_optimum { format!("The optimal {name}") } else { name.clone() },

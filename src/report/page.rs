@@ -22,6 +22,8 @@ const MAX_TABLE_COLUMNS: usize = 24;
 pub(super) struct Figure {
     pub svg: String,
     pub caption: String,
+    /// Sentences that follow the caption.
+    pub remarks: Vec<&'static str>,
     pub legend: Vec<(RGBColor, String)>,
     /// What the colours of a heat map mean.
     pub scale: Option<Ruler>,
@@ -29,7 +31,7 @@ pub(super) struct Figure {
 
 impl Figure {
     pub fn new(svg: String, caption: String) -> Self {
-        Self { svg, caption, legend: Vec::new(), scale: None }
+        Self { svg, caption, remarks: Vec::new(), legend: Vec::new(), scale: None }
     }
 
     fn html(&self) -> String {
@@ -38,7 +40,7 @@ impl Figure {
         };
         let legend: String = self.legend.iter().map(key).collect();
         let scale = self.scale.as_ref().map(colour_bar).unwrap_or_default();
-        let caption = escaped(&clipped(&self.caption, 400));
+        let caption = escaped(format!("{} {}", clipped(&self.caption, 400), self.remarks.join(" ")).trim_end());
         format!(
             "<figure><div role=\"img\" aria-label=\"{caption}\">{}</div><div class=\"legend\">{legend}</div>{scale}<figcaption>{caption}</figcaption></figure>\n",
             self.svg
@@ -59,7 +61,7 @@ fn colour_bar(scale: &Ruler) -> String {
     )
 }
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
 
@@ -200,7 +202,13 @@ impl Page {
             ("sweep file", record.sweep.file.clone()),
             ("overrides", record.sweep.overrides.join(" ")),
             ("hash", record.sweep.hash.clone()),
-            ("program", format!("ruinsweep {}", record.program)),
+            (
+                "program",
+                format!(
+                    "ruinsweep {}",
+                    [&record.other_programs[..], std::slice::from_ref(&record.program)].concat().join(" and ")
+                ),
+            ),
             ("devices", record.devices.join("; ")),
             ("tolerance", format!("{:e}", record.tolerance)),
             ("solved", format!("{} on the GPU, {} on the CPU", counts.gpu, counts.cpu())),

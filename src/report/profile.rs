@@ -38,6 +38,8 @@ impl Cell {
 
 pub(super) struct Column {
     pub name: String,
+    /// What figures call it.
+    pub title: String,
     /// Its distinct cells as they first appear, if they are few.
     pub levels: Option<Vec<String>>,
     pub is_text: bool,
@@ -53,6 +55,7 @@ impl Column {
         let (seen, last) = Default::default();
         let (name, levels) = (name.to_owned(), Some(Vec::new()));
         Self {
+            title: name.clone(),
             name,
             levels,
             is_text: false,
@@ -137,6 +140,9 @@ impl Profile {
             .iter_mut()
             .enumerate()
             .for_each(|(field, column)| column.is_text |= !outline.is_numeric(field));
+        for column in &mut columns {
+            outline.titles.get(&column.name).inspect(|title| column.title.clone_from(title));
+        }
         Ok(Self { path: path.to_owned(), rows, columns, outline, statuses, reasons })
     }
 

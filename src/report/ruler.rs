@@ -47,16 +47,21 @@ impl Ruler {
         let step = if is_log && least > 0.2 { step.max(1.0) } else { step };
         let places = (0..9).map(|tick| ((ends[0] / step).ceil() + f64::from(tick)) * step).filter(|&at| at <= ends[1]);
         let label = |at: f64| (at, if is_log { short(libm::exp10(at), 3) } else { short(at, 13) });
-        Self { title: clipped(title, 40), ends, ticks: places.map(label).collect(), is_log }
+        Self { title: clipped(title, 60), ends, ticks: places.map(label).collect(), is_log }
     }
 
     pub fn named(title: &str, names: &[String]) -> Self {
         let label = |name: &str| match name.parse() {
             Ok(number) if name.len() > 9 && name.contains('.') => short(number, 4),
-            _ => clipped(name, 16),
+            _ => clipped(name, 36),
         };
         let ticks = names.iter().enumerate().map(|(place, name)| (place as f64, label(name))).collect();
-        Self { title: clipped(title, 40), ends: [-0.5, names.len() as f64 - 0.5], ticks, is_log: false }
+        Self { title: clipped(title, 60), ends: [-0.5, names.len() as f64 - 0.5], ticks, is_log: false }
+    }
+
+    /// Running the other way, as a list of names does down the side of a plot.
+    pub fn reversed(self) -> Self {
+        Self { ends: [self.ends[1], self.ends[0]], ..self }
     }
 
     /// Where a number lies on it; NaN or infinite if nowhere.

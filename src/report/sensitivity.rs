@@ -77,7 +77,7 @@ fn shares(profile: &Profile, view: &View) -> Option<Figure> {
     if profile.outline.scattered.iter().any(|(_, draws)| (2..LEAST_DRAWS).contains(draws)) {
         return None;
     }
-    let name = |column: usize| profile.columns[column].name.clone();
+    let name = |column: usize| profile.columns[column].title.clone();
     let rows: Vec<Bars> =
         view.margins.iter().map(|(table, share)| (name(table.inputs[0].column), vec![[*share; 3]])).collect();
     let caption =

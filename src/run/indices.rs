@@ -4,6 +4,8 @@
 //! with just that one from the second sample (Saltelli and others 2010).
 
 use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
@@ -26,24 +28,44 @@ struct Design<'a> {
     grid: Vec<&'a Field>,
     /// The parameters whose optima are treated as further measures.
     optima: Vec<usize>,
+    /// The solves so far.
+    done: &'a AtomicU64,
+}
+
+fn draws_of(block: usize, sampling: &Sampling) -> Range<usize> {
+    let (count, blocks) = (sampling.count, BLOCKS.min(sampling.count));
+    block * count / blocks..(block + 1) * count / blocks
 }
 
 impl Run<'_> {
-    /// This shard's share of the sums for the indices, if they are wanted.
-    pub(crate) fn indices(&self) -> Option<Indices> {
-        let (sweep, space, shard) = (self.sweep, &self.sweep.space, self.layout.deal.shard);
+    /// This shard's jobs: some points of the grid, and one block of the draws.
+    fn jobs_for_indices(&self, sampling: &Sampling) -> Vec<(Range<u64>, usize)> {
+        let (groups, shard) = (self.sweep.instances() / sampling.count as u64, self.layout.deal.shard);
+        let parts = (0..groups).step_by(GROUPS as usize).map(|first| first..groups.min(first + GROUPS));
+        let jobs = parts.flat_map(|groups| (0..BLOCKS.min(sampling.count)).map(move |block| (groups.clone(), block)));
+        jobs.skip(shard.index as usize).step_by(shard.count as usize).collect()
+    }
+
+    /// The solves that [`indices`](Self::indices) takes, if they are wanted.
+    pub(crate) fn solves_for_indices(&self) -> Option<u64> {
+        let sampling = self.sweep.sampling.as_ref().filter(|_| self.sweep.sensitivity.indices)?;
+        let draws =
+            |(groups, block): (Range<u64>, usize)| (groups.end - groups.start) * draws_of(block, sampling).len() as u64;
+        Some(self.jobs_for_indices(sampling).into_iter().map(draws).sum::<u64>() * (sampling.drawn.len() + 2) as u64)
+    }
+
+    /// This shard's share of the sums for the indices, if they are wanted. Its solves are counted in `done`.
+    pub(crate) fn indices(&self, done: &AtomicU64) -> Option<Indices> {
+        let (sweep, space) = (self.sweep, &self.sweep.space);
         let sampling = sweep.sampling.as_ref().filter(|_| sweep.sensitivity.indices)?;
         let on_grid = |field: &&Field| {
             space.axis_of_field(field).is_some_and(|axis| axis != sampling.axis && space.axes[axis].varies())
         };
         let optima = sweep.searched_parameters();
         let grid = space.fields.iter().filter(on_grid).collect();
-        let design = Design { run: self, sampling, samples: sampling.two_samples(space), grid, optima };
-        let (groups, blocks) = (sweep.instances() / sampling.count as u64, BLOCKS.min(sampling.count));
-        let parts = (0..groups).step_by(GROUPS as usize).map(|first| first..groups.min(first + GROUPS));
-        let jobs = parts.flat_map(|groups| (0..blocks).map(move |block| (groups.clone(), block)));
-        let jobs: Vec<_> = jobs.skip(shard.index as usize).step_by(shard.count as usize).collect();
-        let solve = |(groups, block)| design.solve(groups, block, blocks);
+        let design = Design { run: self, sampling, samples: sampling.two_samples(space), grid, optima, done };
+        let jobs = self.jobs_for_indices(sampling);
+        let solve = |(groups, block)| design.solve(groups, block);
         let name = |&parameter: &usize| space.parameters[parameter].name.clone();
         Some(Indices {
             grid: design.grid.iter().map(|field| space.field_name(field).to_owned()).collect(),
@@ -56,16 +78,16 @@ impl Run<'_> {
 
 impl Design<'_> {
     /// One block of the draws, at some points of the grid.
-    fn solve(&self, groups: Range<u64>, block: usize, blocks: usize) -> Vec<Block> {
+    fn solve(&self, groups: Range<u64>, block: usize) -> Vec<Block> {
         let (space, count) = (&self.run.sweep.space, self.sampling.count);
         let stride: u64 = space.axes[self.sampling.axis + 1..].iter().map(|axis| axis.extent()).product();
         let first_draws = groups.clone().map(|group| group / stride * stride * count as u64 + group % stride);
         let grid = space.points(&first_draws.map(|instance| instance..instance + 1).collect::<Vec<_>>());
         let (mixes, measures) = (self.samples.len() + 2, self.run.sweep.measures.len() + self.optima.len());
         let mut sums = vec![vec![Sums::new(self.samples.len()); measures]; grid.len];
-        let (end, step) = ((block + 1) * count / blocks, (POINTS / (mixes * grid.len * measures)).max(1));
-        for first in (block * count / blocks..end).step_by(step) {
-            let draws = first..end.min(first + step);
+        let (all, step) = (draws_of(block, self.sampling), (POINTS / (mixes * grid.len * measures)).max(1));
+        for first in all.clone().step_by(step) {
+            let draws = first..all.end.min(first + step);
             for (measure, values) in self.values(&grid, draws).iter().enumerate() {
                 for draw in values.chunks(mixes * grid.len) {
                     for (group, sums) in sums.iter_mut().enumerate() {
@@ -94,6 +116,7 @@ impl Design<'_> {
                 space.assign(&mut points, parameter, places.iter().map(value).collect());
             }
             let found = self.run.answer(&mut points).values;
+            self.done.fetch_add(points.len as u64, Relaxed);
             let optima = self
                 .optima
                 .iter()

@@ -30,6 +30,7 @@ pub(crate) use fleet::best as best_adapter;
 use layout::Layout;
 pub use settings::{Backend, Precision, Settings};
 pub(crate) use survey::Survey;
+pub(crate) use trial::Forecast;
 
 use crate::backend::Backend as _;
 use crate::error::{Error, Result};
@@ -122,6 +123,7 @@ impl<'a> Run<'a> {
         Ok(Record {
             format: FORMAT,
             program: env!("CARGO_PKG_VERSION").into(),
+            other_programs: Vec::new(),
             sweep: Fingerprint::of(self.sweep)?,
             tolerance: self.tolerance,
             devices: self.devices(),

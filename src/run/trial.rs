@@ -83,13 +83,14 @@ impl Run<'_> {
         points
     }
 
-    /// Estimates the cost of the run on the CPU, by solving a few windows if they are quick.
-    pub(crate) fn forecast(&self) -> Forecast {
+    /// Estimates the cost of the run on the CPU: by solving a few windows if it `may_sample` and they
+    /// seem quick, else from a count of operations.
+    pub(crate) fn forecast(&self, may_sample: bool) -> Forecast {
         let (layout, plan, threads) = (&self.layout, &self.layout.plan, self.pool.current_num_threads() as f64);
         let ((window, in_flight), rows) = (self.pace(), layout.deal.rows() as f64);
         let width = self.sweep.columns().len() as f64;
         let window_flops = layout.solves_per_row() * window as f64 * plan.flops;
-        let (seconds, bytes) = match window_flops <= SAMPLE_FLOPS {
+        let (seconds, bytes) = match may_sample && window_flops <= SAMPLE_FLOPS {
             true => self.sample(window),
             false => (layout.solves_per_row() * plan.flops / FLOPS_PER_SECOND, 12.0 * width),
         };

@@ -1,10 +1,10 @@
 //! Parameters that stand for words, laws or any other part of the file, and so pick a model.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::Space;
 use crate::model::{self, Model};
-use crate::syntax::{Fault, Item, Node, Read, Scope, Value, suggest};
+use crate::syntax::{Fault, Gleanings, Item, Node, Read, Scope, Value, suggest};
 
 /// The most combinations of choices; each is read into a model before the run.
 const MAX_VARIANTS: usize = 10_000;
@@ -27,13 +27,13 @@ pub(crate) struct Variant {
 }
 
 /// Reads a model for each combination of choices, the last choice varying fastest, and adds the
-/// data files that they name to `files`.
+/// data files that they name to the `gleanings`.
 pub(super) fn variants(
     [model, measures]: [&Node; 2],
     choices: &[Choice],
     space: &Space,
     folder: &Path,
-    files: &mut Vec<PathBuf>,
+    gleanings: &mut Gleanings,
 ) -> Read<Vec<Variant>> {
     let count: usize = choices.iter().map(|choice| choice.options.len()).product();
     if count > MAX_VARIANTS {
@@ -49,7 +49,7 @@ pub(super) fn variants(
             let remedy = "give every choice the same columns: pick single entries of matrices with `entry`";
             return Err(blame(Fault::new(measures.span.clone(), "the measures' columns change", remedy), &picks));
         }
-        files.extend(scope.files());
+        scope.hand_over(gleanings);
         variants.push(Variant { model, shapes_solve: scope.shapes_solve() });
     }
     Ok(variants)

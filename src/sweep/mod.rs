@@ -2,6 +2,7 @@
 
 mod analysis;
 mod choices;
+mod doubts;
 mod draws;
 mod goal;
 mod overrides;
@@ -12,6 +13,7 @@ mod shard;
 mod space;
 mod values;
 
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -24,12 +26,13 @@ pub(crate) use shard::{Deal, MAX_SHARDS, Shard};
 pub(crate) use space::{Axis, Field, MAX_INSTANCES, Parameter, Points, Source, Space, pick};
 pub(crate) use values::Values;
 
+use crate::data::Text;
 use crate::error::{Error, Result};
-use crate::syntax::{Fault, Item, Node, Read, Scope};
+use crate::syntax::{Fault, Gleanings, Item, Node, Notice, Read, Scope, suggest};
 
 /// The tables of a sweep file.
-const TABLES: [&str; 8] =
-    ["parameters", "model", "measures", "optimize", "scenarios", "sampling", "sensitivity", "summary"];
+const TABLES: [&str; 9] =
+    ["parameters", "model", "measures", "optimize", "scenarios", "sampling", "sensitivity", "summary", "labels"];
 
 /// A sweep file, read and checked.
 #[non_exhaustive]
@@ -50,6 +53,9 @@ pub struct Sweep {
     pub(crate) overrides: Vec<String>,
     /// The data files that it reads.
     pub(crate) files: Vec<PathBuf>,
+    /// The titles that `[labels]` gives to columns.
+    pub(crate) titles: BTreeMap<String, String>,
+    notices: Vec<Notice>,
 }
 
 impl Sweep {
@@ -57,7 +63,16 @@ impl Sweep {
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> std::result::Result<Self, Error> {
         let path = path.as_ref();
         let text = crate::data::read_text(path).map_err(Error::plain)?;
-        Self::from_text(&text, path, overrides)
+        Self::from_file(&text, path, overrides)
+    }
+
+    /// `path` names the file in messages, and its data files are looked for beside it.
+    pub(crate) fn from_file(text: &Text, path: &Path, overrides: &[&str]) -> Result<Self> {
+        let mut sweep = Self::from_text(&text.letters, path, overrides)?;
+        let is_no_comment = |at: usize| !text.letters[..at].rsplit('\n').next().unwrap_or_default().contains('#');
+        let warning = |guess| format!("{} {guess}\n  help: save it in UTF-8", path.display());
+        sweep.notices.extend(text.guess(is_no_comment).map(warning).map(Notice::Warning));
+        Ok(sweep)
     }
 
     /// Reads the text of a sweep file. Data files are looked for in the working directory.
@@ -74,6 +89,26 @@ impl Sweep {
     pub fn columns(&self) -> Vec<&str> {
         let fields = self.space.fields.iter().map(|field| self.space.field_name(field));
         ["instance"].into_iter().chain(fields).chain(self.results()).chain(["error", "status"]).collect()
+    }
+
+    /// What may not have been read as it was meant, such as a skipped row of totals or a parameter that nothing uses.
+    pub fn warnings(&self) -> Vec<String> {
+        self.distinct(|notice| match notice {
+            Notice::Note(_) => None,
+            Notice::Warning(warning) => Some(warning.clone()),
+            Notice::Doubt(fault) => Some(fault.render(&self.path.display().to_string(), &self.text)),
+        })
+    }
+
+    /// What was read from each data file, such as the number of claims, their mean and the largest.
+    pub fn notes(&self) -> Vec<String> {
+        self.distinct(|notice| if let Notice::Note(note) = notice { Some(note.clone()) } else { None })
+    }
+
+    /// Each combination of choices reads the model again, and finds the same.
+    fn distinct(&self, text: impl Fn(&Notice) -> Option<String>) -> Vec<String> {
+        let mut seen = HashSet::new();
+        self.notices.iter().filter_map(text).filter(|text| seen.insert(text.clone())).collect()
     }
 
     /// The names of the measures' columns, and then of their derivatives'.
@@ -94,17 +129,18 @@ impl Sweep {
             let remedy = "add it; `ruinsweep init discrete` prints a file to start from";
             tree.get(table).ok_or_else(|| Fault::new(0..0, format!("there is no [{table}] table"), remedy))
         };
-        let (mut space, mut files) = (Space::default(), Vec::new());
-        let scenarios = scenarios::Scenarios::read(&tree, folder, &mut space, &mut files)?;
+        let (mut space, mut gleanings) = (Space::default(), Gleanings::default());
+        let scenarios = scenarios::Scenarios::read(&tree, folder, &mut space, &mut gleanings)?;
         let mut sampling = Sampling::read(&tree)?;
         let read_parameters = |table| parameters::read(table, &mut space, scenarios.as_ref(), &mut sampling);
         let explain = |fault| scenarios.iter().fold(fault, |fault, scenarios| scenarios.explain(fault));
         let choices = tree.get("parameters").map_or(Ok(Vec::new()), read_parameters).map_err(explain)?;
         sampling.iter().try_for_each(|sampling| sampling.require_dimensions(sampling.drawn.len()))?;
-        let variants = choices::variants([need("model")?, need("measures")?], &choices, &space, folder, &mut files)
+        let variants = choices::variants([need("model")?, need("measures")?], &choices, &space, folder, &mut gleanings)
             .map_err(explain)?;
         let measures = variants[0].model.columns();
         let goal = tree.get("optimize").map(|table| Goal::read(table, &mut space, &variants)).transpose()?;
+        let Gleanings { mut files, notices } = gleanings;
         files.sort();
         files.dedup();
         let overrides = overrides.iter().map(ToString::to_string).collect();
@@ -124,11 +160,28 @@ impl Sweep {
             path,
             overrides,
             files,
+            titles: BTreeMap::new(),
+            notices,
         };
         sweep.check_columns()?;
         sweep.check_extent()?;
         sweep.summary = sweep.tree.get("summary").map(|table| sweep.read_summary(table)).transpose()?;
+        sweep.titles = sweep.tree.get("labels").map(|table| sweep.read_titles(table)).transpose()?.unwrap_or_default();
+        let mut doubts = sweep.unused_parameters();
+        doubts::split_numbers(&sweep.tree, &sweep.text, &mut doubts);
+        sweep.notices.extend(doubts.into_iter().map(Notice::Doubt));
         Ok(sweep)
+    }
+
+    fn read_titles(&self, table: &Node) -> Read<BTreeMap<String, String>> {
+        let (scope, columns) = (Scope::new(Vec::new(), Path::new("")), self.columns());
+        let title = |(name, title): (&str, Item<'_>)| match columns.contains(&name) {
+            true => Ok((name.to_owned(), title.text()?.to_owned())),
+            false => {
+                Err(title.fault(format!("`{name}` in [labels] is no column of the result"), suggest(name, &columns)))
+            }
+        };
+        Item::new(table, "[labels]", &scope).entries()?.into_iter().map(title).collect()
     }
 
     /// Where a parameter or a measure is defined.
@@ -141,7 +194,7 @@ impl Sweep {
     }
 
     fn check_columns(&self) -> Read<()> {
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         let fault = |name, cause, remedy| Err(Fault::new(self.place_of(name), cause, remedy));
         for name in self.columns() {
             if name.trim().is_empty() {
@@ -169,7 +222,7 @@ impl Sweep {
         if self.instances() > MAX_INSTANCES {
             let longest = self.space.axes.iter().max_by_key(|axis| axis.extent());
             let place = longest.map_or(0..0, |axis| self.place_of(&axis.name));
-            return Err(parameters::too_many(place, self.instances() as f64));
+            return Err(space::too_many(place, self.instances() as f64));
         }
         Ok(())
     }

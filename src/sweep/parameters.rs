@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::choices::Choice;
 use super::scenarios::Scenarios;
+use super::space::too_many;
 use super::{Axis, Field, MAX_INSTANCES, Parameter, Sampling, Source, Space, Values};
 use crate::batch::shown;
 use crate::program::expr::Expr;
@@ -69,11 +70,6 @@ fn check_name(entry: &Entry, space: &Space) -> Read<()> {
         return fault(format!("`{name}` cannot name a parameter"), remedy);
     }
     Ok(())
-}
-
-pub(super) fn too_many(span: std::ops::Range<usize>, instances: f64) -> Fault {
-    let cause = format!("the sweep has {} instances or more, and the limit is {MAX_INSTANCES}", shown(instances));
-    Fault::new(span, cause, "use coarser grids, or draw from intervals with [sampling]")
 }
 
 fn add_number(space: &mut Space, entry: &Entry, source: Source) {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::{Axis, Field, Parameter, Source, Space, Values};
-use crate::data::{self, Flaw, Sheet, same_name};
-use crate::syntax::{Entry, Fault, Item, Node, Read, Scope, Value, suggest};
+use crate::data::{self, Flaw, Sheet, is_missing, same_name};
+use crate::syntax::{Entry, Fault, Gleanings, Item, Node, Notice, Read, Scope, Value, suggest};
 
 /// The scenarios' axis.
 const AXIS: usize = 0;
@@ -34,7 +34,8 @@ fn names_in<'a>(node: &'a Node, own: &[&str], names: &mut BTreeSet<&'a str>) {
         }
         Value::List(nodes) => nodes.iter().for_each(|node| names_in(node, own, names)),
         Value::Table(entries) => entries.iter().for_each(|Entry { key, node, .. }| match key.as_str() {
-            "kind" | "law" | "process" | "method" | "file" | "column" | "scenarios" | "summary" => {}
+            "kind" | "law" | "process" | "method" | "file" | "column" | "sheet" | "skip" | "scenarios" | "summary"
+            | "labels" => {}
             "pmf" => names_in(node, &["k"], names),
             "penalty" => names_in(node, &["before", "deficit"], names),
             _ => names_in(node, own, names),
@@ -48,27 +49,64 @@ fn keys<'a>(tree: &'a Node, table: &str) -> Vec<&'a str> {
     entries.iter().map(|entry| entry.key.as_str()).collect()
 }
 
+/// The words of a header or a name, in lower case.
+fn words(name: &str) -> Vec<String> {
+    name.split(|letter: char| !letter.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(str::to_lowercase)
+        .collect()
+}
+
+/// Whether a header is a parameter's name but for a slip of the pen, or for a unit, as in `loading (%)`.
+fn is_slip_for(header: &str, name: &str) -> bool {
+    const UNITS: [&str; 12] =
+        ["in", "pct", "pc", "perc", "percent", "percentage", "bp", "bps", "eur", "usd", "gbp", "chf"];
+    let mut bare = words(header.split(['(', '[']).next().unwrap_or_default());
+    bare.retain(|word| !UNITS.contains(&word.as_str()));
+    let is_near = |header: &str, name: &str| strsim::osa_distance(header, name) <= name.len() / 4;
+    is_near(&header.to_lowercase(), &name.to_lowercase()) || bare.concat() == words(name).concat()
+}
+
+/// Whether all the words of one are among those of the other, as with `safety loading`.
+fn shares_words(header: &str, name: &str) -> bool {
+    let (header, name) = (words(header), words(name));
+    let within = |part: &[String], whole: &[String]| !part.is_empty() && part.iter().all(|word| whole.contains(word));
+    within(&header, &name) || within(&name, &header)
+}
+
+/// The key with a header's name, if the model gives it a plain number.
+fn fixed_key<'a>(node: &'a Node, header: &str) -> Option<&'a str> {
+    let Value::Table(entries) = &node.value else { return None };
+    entries.iter().find_map(|Entry { key, node, .. }| match node.value {
+        Value::Number(_) => same_name(key, header).then_some(key.as_str()),
+        _ => fixed_key(node, header),
+    })
+}
+
 impl Scenarios {
     /// Begins `space` with the axis, and with the columns that `[parameters]` does not name.
-    pub fn read(tree: &Node, folder: &Path, space: &mut Space, files: &mut Vec<PathBuf>) -> Read<Option<Self>> {
+    pub fn read(tree: &Node, folder: &Path, space: &mut Space, gleanings: &mut Gleanings) -> Read<Option<Self>> {
         let Some(table) = tree.get("scenarios") else { return Ok(None) };
         let scope = Scope::new(Vec::new(), folder);
         let item = Item::new(table, "[scenarios]", &scope);
-        item.only(&["file", "decimal", "encoding"])?;
+        item.only(data::SCENARIO_KEYS)?;
         let (declared, measures) = (keys(tree, "parameters"), keys(tree, "measures"));
         let mut used = BTreeSet::from_iter(declared.iter().copied());
         names_in(tree, &[], &mut used);
         let known: Vec<&str> = used.into_iter().filter(|name| !measures.contains(name)).collect();
-        let (sheet, span) = (data::open(&item, &known)?, item.need("file")?.node.span.clone());
-        files.extend(scope.files());
+        let (sheet, span) = (data::read_scenarios(&item, &known)?, item.need("file")?.node.span.clone());
+        scope.hand_over(gleanings);
         let mut scenarios = Self { targets: vec![None; sheet.names.len()], wordy: Vec::new(), sheet, span };
         scenarios.match_columns(&known).map_err(|flaw| scenarios.fault(flaw))?;
+        let warnings = scenarios.idle_columns(tree, &declared).map_err(|flaw| scenarios.fault(flaw))?;
+        gleanings.notices.extend(warnings.into_iter().map(Notice::Warning));
         space.add_axis(Axis::new(Axis::SCENARIOS, scenarios.sheet.rows()), &scenarios.span)?;
         for column in 0..scenarios.targets.len() {
             if scenarios.targets[column].as_deref().is_none_or(|name| !declared.contains(&name)) {
-                scenarios.add_column(column, &declared, space).map_err(|flaw| scenarios.fault(flaw))?;
+                scenarios.add_column(column, space).map_err(|flaw| scenarios.fault(flaw))?;
             }
         }
+        gleanings.notices.push(Notice::Note(scenarios.account()));
         Ok(Some(scenarios))
     }
 
@@ -106,8 +144,55 @@ impl Scenarios {
         Ok(())
     }
 
+    /// Looks for columns that set nothing but seem meant to, in whose place a default would be used unseen.
+    /// A plain slip is refused, and the rest get warnings.
+    fn idle_columns(&self, tree: &Node, declared: &[&str]) -> Result<Vec<String>, Flaw> {
+        let (sheet, mut warnings) = (&self.sheet, Vec::new());
+        let unset = || declared.iter().filter(|known| self.targets.iter().flatten().all(|taken| taken != **known));
+        for (column, header) in sheet.names.iter().enumerate().filter(|(column, _)| self.targets[*column].is_none()) {
+            let cause = || format!("{}: the sweep does not use this column", sheet.place(None, column));
+            let is_numeric =
+                || sheet.has_numbers(column) || (0..sheet.rows()).all(|row| is_missing(sheet.cell(row, column)));
+            if let Some(meant) = unset().find(|known| is_slip_for(header, known)) {
+                let remedy = format!(
+                    "did you mean `{meant}`? Its header must be just that, with any % in the cells. If not, give it a name less like that"
+                );
+                if is_numeric() {
+                    return Err((cause(), remedy));
+                }
+                warnings.push(format!("{}\n  help: {remedy}", cause()));
+            } else if let Some(meant) = unset().find(|known| shares_words(header, known)).filter(|_| is_numeric()) {
+                warnings.push(format!("{}\n  help: if it is to set `{meant}`, give it that header", cause()));
+            } else if let Some(key) =
+                tree.get("model").and_then(|model| fixed_key(model, header)).filter(|_| is_numeric())
+            {
+                warnings.push(format!(
+                    "{}\n  help: if it is to set the model's `{key}`, write {key} = \"{key}\" there",
+                    cause()
+                ));
+            }
+        }
+        Ok(warnings)
+    }
+
+    /// What was read, for the user to see whether it is what was meant.
+    fn account(&self) -> String {
+        let sets = |column: &usize| {
+            self.targets[*column].as_ref().is_some_and(|name| self.wordy.iter().all(|(word, _)| word != name))
+        };
+        let named = (0..self.targets.len()).filter(|&column| !self.sheet.names[column].is_empty());
+        let (setting, labels): (Vec<usize>, Vec<usize>) = named.partition(sets);
+        let list = |columns: &[usize]| {
+            let titles = columns.iter().take(12).map(|&column| self.sheet.title(column));
+            titles.chain((columns.len() > 12).then(|| "…".into())).collect::<Vec<_>>().join(", ")
+        };
+        let (source, rows) = (&self.sheet.source, self.sheet.rows());
+        let labels = if labels.is_empty() { String::new() } else { format!(", labelled by {}", list(&labels)) };
+        format!("{source}: read {rows} scenario{} of {}{labels}", if rows == 1 { "" } else { "s" }, list(&setting))
+    }
+
     /// Adds a column that `[parameters]` does not name: as a parameter if it holds numbers, else as labels.
-    fn add_column(&mut self, column: usize, declared: &[&str], space: &mut Space) -> Result<(), Flaw> {
+    fn add_column(&mut self, column: usize, space: &mut Space) -> Result<(), Flaw> {
         let (sheet, target) = (&self.sheet, &self.targets[column]);
         let name = target.as_ref().unwrap_or(&sheet.names[column]).clone();
         let cells = || (0..sheet.rows()).map(|row| sheet.cell(row, column));
@@ -131,12 +216,6 @@ impl Scenarios {
             space.fields.push(Field::Label { name, axis: AXIS, texts: self.sheet.take(column) });
             return Ok(());
         };
-        let unset = |known: &&&str| self.targets.iter().flatten().all(|taken| taken != **known);
-        let near = |known: &&&str| strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase()) <= known.len() / 4;
-        if let Some(meant) = declared.iter().filter(unset).find(near).filter(|_| target.is_none()) {
-            let cause = format!("{}: the sweep does not use this column", sheet.place(None, column));
-            return Err((cause, format!("did you mean `{meant}`? If not, give it a name less like that")));
-        }
         self.sheet.take(column);
         space.fields.push(Field::Number(space.parameters.len()));
         space.parameters.push(Parameter { name, source: Source::Axis { axis: AXIS, values: Values::List(numbers) } });

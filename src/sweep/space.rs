@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::Values;
+use crate::batch::shown;
 use crate::data::Texts;
 use crate::program::column::Column;
 use crate::program::expr::Expr;
-use crate::syntax::Read;
+use crate::syntax::{Fault, Read};
 
 /// The most instances in one sweep.
 pub(crate) const MAX_INSTANCES: u64 = 10_000_000_000;
@@ -132,7 +133,7 @@ impl Space {
         // One axis may yet be searched, so the true limit is checked later; this keeps products in range.
         let product: f64 = self.axes.iter().map(|axis| axis.len as f64).product();
         if product > 1e18 {
-            return Err(super::parameters::too_many(span.clone(), product));
+            return Err(too_many(span.clone(), product));
         }
         Ok(self.axes.len() - 1)
     }
@@ -272,4 +273,9 @@ fn positions(instances: &[Range<u64>], len: usize, stride: u64, extent: u64) -> 
         }));
     }
     positions
+}
+
+pub(super) fn too_many(span: Range<usize>, instances: f64) -> Fault {
+    let cause = format!("the sweep has {} instances or more, and the limit is {MAX_INSTANCES}", shown(instances));
+    Fault::new(span, cause, "use coarser grids, or draw from intervals with [sampling]")
 }

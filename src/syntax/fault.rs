@@ -13,6 +13,17 @@ pub(crate) struct Fault {
     pub remedy: String,
 }
 
+/// Something that the user should hear of a sweep that can be run.
+#[derive(Clone, Debug)]
+pub(crate) enum Notice {
+    /// What was read.
+    Note(String),
+    /// About a data file, which it names.
+    Warning(String),
+    /// A warning about a place in the sweep file.
+    Doubt(Fault),
+}
+
 impl Fault {
     pub fn new(span: Range<usize>, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self { span, cause: cause.into(), remedy: remedy.into() }

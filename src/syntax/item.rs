@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
-use super::{Fault, Node, Read, Value, suggest};
+use super::{Fault, Node, Notice, Read, Value, suggest};
 use crate::program::expr::{Expr, FUNCTIONS, ParseError};
 
 /// What expressions may name, and a record of what the model has read.
@@ -11,13 +11,21 @@ pub(crate) struct Scope<'a> {
     names: Vec<&'a str>,
     folder: &'a Path,
     shapes_solve: Vec<Cell<bool>>,
-    files: RefCell<Vec<PathBuf>>,
+    gleanings: RefCell<Gleanings>,
+}
+
+/// What reading turns up on the way.
+#[derive(Default)]
+pub(crate) struct Gleanings {
+    /// The data files that are named.
+    pub files: Vec<PathBuf>,
+    pub notices: Vec<Notice>,
 }
 
 impl<'a> Scope<'a> {
     /// `names` are the parameters, in the order of a batch's columns; `folder` holds the sweep file.
     pub fn new(names: Vec<&'a str>, folder: &'a Path) -> Self {
-        Self { shapes_solve: vec![Cell::new(false); names.len()], names, folder, files: RefCell::default() }
+        Self { shapes_solve: vec![Cell::new(false); names.len()], names, folder, gleanings: RefCell::default() }
     }
 
     /// For each parameter, whether it changes the solve. Rows that agree on these share one.
@@ -25,9 +33,11 @@ impl<'a> Scope<'a> {
         self.shapes_solve.iter().map(Cell::get).collect()
     }
 
-    /// Every data file named so far.
-    pub fn files(&self) -> Vec<PathBuf> {
-        self.files.borrow().clone()
+    /// Moves the files and the notices so far to those of the whole sweep.
+    pub fn hand_over(&self, all: &mut Gleanings) {
+        let Gleanings { files, notices } = self.gleanings.take();
+        all.files.extend(files);
+        all.notices.extend(notices);
     }
 }
 
@@ -88,6 +98,10 @@ impl<'a> Item<'a> {
 
     pub fn fault(&self, cause: impl Into<String>, remedy: impl Into<String>) -> Fault {
         Fault::new(self.node.span.clone(), cause, remedy)
+    }
+
+    pub fn tell(&self, notice: Notice) {
+        self.scope.gleanings.borrow_mut().notices.push(notice);
     }
 
     /// The fault for a value of the wrong type.
@@ -183,7 +197,7 @@ impl<'a> Item<'a> {
     /// The path of a data file, relative to the sweep file. The run record will vouch for it.
     pub fn file(&self) -> Read<PathBuf> {
         let path = self.scope.folder.join(self.text()?);
-        self.scope.files.borrow_mut().push(path.clone());
+        self.scope.gleanings.borrow_mut().files.push(path.clone());
         Ok(path)
     }
 

@@ -1,9 +1,10 @@
 //! A sweep file as a tree that remembers where each value stands, and typed readers for it.
 
 mod fault;
+mod hints;
 mod item;
 mod node;
 
-pub(crate) use fault::{Fault, Read, suggest};
-pub(crate) use item::{Formula, Item, Number, Scope};
+pub(crate) use fault::{Fault, Notice, Read, suggest};
+pub(crate) use item::{Formula, Gleanings, Item, Number, Scope};
 pub(crate) use node::{Entry, Node, Value};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Fault, Read};
+use super::{Fault, Read, hints};
 
 /// The deepest nesting of tables and lists.
 const MAX_NESTING: usize = 32;
@@ -37,7 +37,7 @@ impl Node {
     pub fn parse(text: &str) -> Read<Self> {
         let root = DeTable::parse(text).map_err(|error| {
             let span = error.span().map_or(0..0, |span| span.start..span.end.max(1));
-            let remedy = "mend the TOML: words and expressions go in quotes, and decimals take a point";
+            let remedy = hints::remedy(text, span.start);
             Fault::new(span, error.message().trim(), remedy)
         })?;
         Ok(Self { value: table(root.get_ref(), 0)?, span: 0..0 })

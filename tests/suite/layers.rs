@@ -162,7 +162,7 @@ fn cycles(imports: &BTreeMap<Module, BTreeSet<Module>>) -> Vec<String> {
 #[test]
 fn imports_point_down_and_no_model_imports_another() {
     let depth = |module: &Module| match module.first().map_or("lib", String::as_str) {
-        "error" | "sync" => LAYERS.len(),
+        "error" | "progress" | "sync" => LAYERS.len(),
         layer => LAYERS.iter().position(|&known| known == layer).unwrap_or_else(|| panic!("`{layer}` is in no layer")),
     };
     let mut faults = Vec::new();

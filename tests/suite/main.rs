@@ -4,6 +4,7 @@ mod adaptive;
 mod analysis;
 mod continuous;
 mod discrete;
+mod files;
 mod horizon;
 mod kernels;
 mod laws;

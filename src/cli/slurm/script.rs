@@ -33,11 +33,15 @@ pub(super) struct Scripts {
 }
 
 impl Scripts {
-    /// One task of the array. Unless `flags` say otherwise, it uses the cores that Slurm gives it.
+    /// One task of the array. Unless `flags` say otherwise, it has a thread for each core that Slurm gives
+    /// it, and one to wait for each GPU.
     pub fn shard(&self, sweep: &str, flags: &[String], threads_given: bool) -> String {
         let flags: Vec<String> = flags.iter().map(|flag| quote(flag)).collect();
-        let threads =
-            if threads_given { "" } else { r#" --threads="${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}""# };
+        let threads = if threads_given {
+            ""
+        } else {
+            r#" --threads="$((${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}} + ${SLURM_GPUS_ON_NODE:-0}))""#
+        };
         let (task, shards) = (r#""$SLURM_ARRAY_TASK_ID""#, self.shards);
         let (sweep, flags, output) = (quote(sweep), flags.join(" "), shard_name(task, shards));
         self.script(&format!("run {sweep} {flags}{threads} \\\n    --shard {task}/{shards} --resume -o {output}"))

@@ -142,7 +142,8 @@ impl Sheet {
         assert!(is_inside(&program), "a program stays inside its memory");
         let states = [self.state, vec![0.0; sizes[1]]];
         let (record, noise, ahead) = Default::default();
-        Problem { program, fixed: self.fixed, states, left: steps, due: 0, record, noise, ahead }
+        let periods = crate::progress::Periods::new((steps != usize::MAX).then_some(steps as u64));
+        Problem { program, fixed: self.fixed, states, left: steps, due: 0, record, noise, ahead, periods }
     }
 
     /// Room for `len` numbers behind `zeros` zeros.

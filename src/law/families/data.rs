@@ -2,11 +2,10 @@
 
 use super::prelude::*;
 
-pub(super) const LAW: Named =
-    Named { name: "data", keys: &["file", "column", "decimal", "encoding"], time: Some(Time::Continuous), read };
+pub(super) const LAW: Named = Named { name: "data", keys: crate::data::CLAIM_KEYS, time: Some(Time::Continuous), read };
 
 fn read(reader: &Reader<'_>) -> Read<Spec> {
-    let pairs = crate::data::read_amounts(reader.item)?.into_iter().map(|amount| (amount, 1.0)).collect();
+    let pairs = crate::data::read_claims(reader.item)?;
     reader.spec(Data(Arc::new(Atoms::new(false, pairs))), Vec::new(), Vec::new())
 }
 

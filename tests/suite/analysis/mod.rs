@@ -1,5 +1,6 @@
 //! Scenarios, sampling, sensitivities, summaries and the report.
 
+mod figure;
 mod fuzz;
 mod report;
 mod scenarios;

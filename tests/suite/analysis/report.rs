@@ -69,6 +69,13 @@ fn a_result_without_its_record_is_still_plotted_but_other_files_are_refused() {
     assert!(report(folder.write("out.csv", &rows)).contains("psi against u and p"));
     report(&folder);
     assert!(folder.ruinsweep(&["report", "out.csv", "-o", "sweep.toml"]).refusal().contains("is no report"));
+    assert!(
+        folder
+            .write("mine.html", "mine")
+            .ruinsweep(&["report", "out.csv", "-o", "mine.html"])
+            .refusal()
+            .contains("--force")
+    );
     assert!(folder.ruinsweep(&["report", "out.csv", "-o", "out.csv", "--force"]).refusal().contains("is an input"));
     assert!(folder.ruinsweep(&["report", "sweep.toml"]).refusal().contains("is not a result"));
     assert!(folder.write("out.csv", rows + "6,0.3").ruinsweep(&["report", "out.csv"]).refusal().contains("line"));

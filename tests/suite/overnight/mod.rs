@@ -6,6 +6,8 @@ mod shards;
 #[cfg(unix)]
 mod slurm;
 mod stored;
+#[cfg(target_os = "linux")]
+mod systems;
 mod without_rows;
 
 use crate::support::Folder;

@@ -43,3 +43,28 @@ fn summaries_without_rows_of_format_2_open_whole() {
         resumed.column(name).into_iter().zip(whole.column(name)).for_each(|(new, old)| assert_close(new, old, 1e-8));
     }
 }
+
+#[test]
+fn rows_with_other_columns_and_shards_of_another_deal_are_not_mixed() {
+    let folder = stored("format-1");
+    folder.write("unfinished.csv", folder.read("unfinished.csv").replacen("psi", "phi", 1));
+    assert!(
+        folder.ruinsweep(&super::run(&["-o", "unfinished.csv", "--resume"])).refusal().contains("has been changed")
+    );
+    let shard = super::run(&["--shard", "0/2", "-o", "new.csv", "--resume"]);
+    folder.ruinsweep(&shard).success();
+    let mut record = super::record(&folder, "new.csv");
+    record["outline"]["sharing"] = serde_json::json!([false, false]);
+    assert!(
+        folder.write("new.csv.run.json", record.to_string()).ruinsweep(&shard).refusal().contains("in different ways")
+    );
+}
+
+#[test]
+fn a_parquet_result_and_its_draft_open_whole() {
+    let folder = stored("parquet");
+    let resume = |name| folder.ruinsweep(&super::run(&["-o", name, "--resume"])).success().stderr;
+    assert!(resume("whole.parquet").contains("nothing to do"));
+    assert!(resume("cut.parquet").contains("resuming after 72 of 123"));
+    assert!(folder.path("cut.parquet").exists() && !folder.path("cut.parquet.unfinished.csv").exists());
+}

@@ -8,6 +8,8 @@ mod library;
 mod measures;
 mod optimize;
 mod parameters;
+mod parquet;
+mod waiting;
 
 /// A sweep of a walk that steps down with probability `p`, and else up. `g` is the probability that
 /// it ever falls, min(1, p / (1 - p)).

@@ -46,7 +46,7 @@ impl Stepper for Cpu {
 
 impl Cpu {
     fn advance(&self, problem: &mut Problem, threaded: bool) {
-        let Problem { program, fixed, states, left, due, record, noise, .. } = problem;
+        let Problem { program, fixed, states, left, due, record, noise, periods, .. } = problem;
         let width = program.size(Bank::Record);
         record.clear();
         noise.clear();
@@ -85,6 +85,7 @@ impl Cpu {
                 };
             }
             noise.push(made);
+            periods.pass(1);
             states.swap(0, 1);
         }
     }
