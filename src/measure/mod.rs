@@ -5,10 +5,12 @@
 
 mod catalogue;
 mod options;
+pub(crate) mod penalty;
 mod read;
 mod refusal;
 
 pub(crate) use catalogue::{Key, Kind, Offer};
 pub(crate) use options::{Options, options};
-pub(crate) use read::{BEFORE, DEFICIT, Measure, PENALTY_VARIABLES, names};
+pub(crate) use penalty::{BEFORE, DEFICIT};
+pub(crate) use read::{Measure, names};
 pub(crate) use refusal::Refusal;

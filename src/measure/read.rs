@@ -3,15 +3,11 @@
 use std::ops::Range;
 
 use super::catalogue::{Form, Key, Kind, Offer};
+use super::penalty::{self, BEFORE};
 use super::refusal::Refusal;
 use crate::batch::{Batch, Halt};
 use crate::program::expr::Expr;
 use crate::syntax::{Fault, Formula, Item, Number, Read, suggest};
-
-/// The variables of a penalty, in the order that [`Batch::formula`] takes them.
-pub(crate) const PENALTY_VARIABLES: [&str; 2] = ["before", "deficit"];
-pub(crate) const BEFORE: usize = 0;
-pub(crate) const DEFICIT: usize = 1;
 
 /// One entry of `[measures]`.
 #[derive(Clone, Debug)]
@@ -53,7 +49,7 @@ impl Offer {
         Ok(Measure {
             name: name.to_owned(),
             kind,
-            penalty: item.optional(Key::Penalty.name(), |penalty| penalty.formula(&PENALTY_VARIABLES))?,
+            penalty: item.optional(Key::Penalty.name(), penalty::read)?,
             given_ruin: item.optional(Key::GivenRuin.name(), Item::flag)?.unwrap_or(false),
             in_distress: item.optional(Key::Regime.name(), regime)?.unwrap_or(false),
             offer: self,
@@ -116,7 +112,7 @@ impl Measure {
         self.number(key).is_some_and(|number| matches!(number.expr, Expr::Constant(x) if Some(x) != key.default()))
     }
 
-    /// Whether its penalty uses [`BEFORE`] or [`DEFICIT`].
+    /// Whether its penalty uses [`BEFORE`] or [`DEFICIT`](penalty::DEFICIT).
     pub fn penalty_uses(&self, variable: usize) -> bool {
         self.penalty.as_ref().is_some_and(|penalty| penalty.uses_variable(variable))
     }

@@ -3,6 +3,7 @@
 pub(crate) mod estimate;
 pub(crate) mod extrapolation;
 pub(crate) mod gth;
+pub(crate) mod interval;
 pub(crate) mod inversion;
 pub(crate) mod quadrature;
 pub(crate) mod root;

@@ -79,6 +79,32 @@ pub(crate) fn solve_increasing<E>(
     Ok(Estimate { value: roots, relative_error: Column::from_fn(count, error) })
 }
 
+/// Turns the errors of [`solve_increasing`] into bounds, as far as the function's own errors are:
+/// each is widened until the function is surely below 0 at one end of it, and surely not at the other.
+/// A slope cannot show that, since a distribution function may be all but flat right at its quantile.
+pub(crate) fn bracketed<E>(
+    count: usize,
+    roots: Estimate,
+    mut function: impl FnMut(&Column) -> Result<Transform, E>,
+) -> Result<Estimate, E> {
+    let mut open = roots.value.is(f64::is_normal);
+    // A quarter more than the slope gives, so that the first try holds where the function is straight.
+    let first = Column::from_fn(count, |lane| (1.25 * roots.relative_error.at(lane)).min(1e-3));
+    let mut widths = open.select(&first, &roots.relative_error);
+    while open.any(|open| open != 0.0) {
+        let mut is_sure = Column::ONE;
+        for side in [-1.0, 1.0] {
+            let found = function(&open.select(&(&roots.value * (&widths * side + 1.0)), &f64::NAN.into()))?;
+            let clears = |value: f64, error: f64| f64::from(side * value >= error || side * value == f64::INFINITY);
+            is_sure = is_sure.min(&found.re.zip(&found.absolute_error, clears));
+        }
+        open = open * (1.0 - is_sure);
+        widths = open.select(&(&widths * 3.0), &widths);
+        open = open * widths.is(|width| width < 1.0);
+    }
+    Ok(Estimate { relative_error: widths, ..roots })
+}
+
 /// The least x above 0 at which `holds`, to the last bit. It must hold from there up to `most`.
 pub(crate) fn least_where(most: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
     // Positive numbers are ordered as their bits are.
@@ -118,6 +144,17 @@ mod tests {
             let (found, error) = root(0.1, 1e-9, |x| 1e-4 * (x - 2.0) + noise(x));
             assert!((found / 2.0 - 1.0).abs() <= error && error < 1e-5, "{found}, error {error}");
         }
+    }
+
+    #[test]
+    fn a_bracket_takes_in_a_flat_stretch_beyond_the_root() {
+        let excess = |x: &Column| {
+            Ok::<_, ()>(Transform::real(x.map(|x| (x - 1.0).min(0.0) + (x - 1.01).max(0.0) + 1e-14), 1e-12.into()))
+        };
+        let found = solve_increasing(1, &0.7.into(), excess).unwrap();
+        let found = bracketed(1, found, excess).unwrap();
+        let (root, error) = (found.value.at(0), found.relative_error.at(0));
+        assert!(root * (1.0 - error) < 1.0 && root * (1.0 + error) > 1.01 && error < 0.1, "{root} ± {error}");
     }
 
     #[test]

@@ -9,5 +9,6 @@ mod horizon;
 mod kernels;
 mod laws;
 mod overnight;
+mod penalties;
 mod support;
 mod sweep;

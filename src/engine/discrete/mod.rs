@@ -5,18 +5,21 @@ mod classes;
 mod horizon;
 mod lundberg;
 mod measures;
+mod overshoot;
+mod payoff;
 mod penalty;
 mod planner;
 mod quantile;
 mod risk;
 mod ruin;
-mod series;
 mod sources;
 mod transform;
 mod ultimate;
 mod upload;
 
 pub(crate) use measures::{Measures, OFFER, rate_matrices};
-pub(crate) use penalty::{Expectation, Penalty};
+pub(crate) use penalty::Expectation;
 pub(crate) use planner::Method;
 pub(crate) use risk::{Lower, Risk, Start, Stream};
+
+pub(crate) use crate::measure::penalty::Penalty;

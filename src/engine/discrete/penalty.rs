@@ -1,126 +1,50 @@
 //! E[penalty(before, deficit); ruin] for one claim of any law, level by level.
 
-use super::planner::{self, NEGLIGIBLE, power_above};
-use super::series::{Sums, Tail};
-use crate::batch::{Batch, Halt, Outcome};
-use crate::law::DiscreteLaw;
-use crate::program::column::Column;
-use crate::program::expr::{Binary, Expr, Unary};
-use crate::syntax::Formula;
+use std::cell::RefCell;
+use std::collections::HashMap;
 
-const BEFORE: usize = 0;
-const DEFICIT: usize = 1;
+use super::planner::{self, NEGLIGIBLE, power_above};
+use crate::batch::{Halt, Outcome};
+use crate::law::{DiscreteLaw, Tables};
+use crate::measure::penalty::{BEFORE, DEFICIT, Penalty, SinglePenalty};
+use crate::numerics::interval::Interval;
+use crate::numerics::series::{Sums, Tail};
+use crate::program::column::Column;
+
 /// The levels that share their nodes. An entry's bits depend on its block only.
 const BLOCK: usize = 128;
-/// The farthest that a step or a kink of a penalty is looked for.
-const MAX_KINK: f64 = (1 << 20) as f64;
 /// The most terms that one table of penalties may take.
 const MAX_TERMS: f64 = 1e11;
+/// A bound on the rest of a sum is not worth tightening below this share of it.
+const TIGHT: f64 = 1e-16;
 
-/// A penalty on a batch.
-#[derive(Clone, Copy)]
-pub(crate) struct Penalty<'a> {
-    pub batch: &'a Batch<'a>,
-    pub formula: &'a Formula,
-    /// `before` is the level plus this, and `deficit` is how far below 0 the level ends, less this.
-    pub shift: usize,
-}
-
-impl Penalty<'_> {
-    pub fn uses_before(&self) -> bool {
-        self.formula.uses_variable(BEFORE)
+/// ±∞ where a penalty grows in `variable` at an exponential rate that the law cannot bear; 1 where the
+/// rate is so near to that that the terms matter until they overflow; else 0.
+pub(super) fn explosion(penalty: &Penalty<'_>, law: &DiscreteLaw, variable: usize) -> Column {
+    let along = |size: f64| {
+        let (far, near) = (Column::from(size), Column::from(2.0));
+        if variable == BEFORE { penalty.at(&far, &near) } else { penalty.at(&near, &far) }
+    };
+    if along(1e15).all(f64::is_finite) {
+        return Column::ZERO;
     }
-
-    pub fn uses_deficit(&self) -> bool {
-        self.formula.uses_variable(DEFICIT)
-    }
-
-    /// Its values from `level` to `overshoot` levels below 0.
-    pub fn at(&self, level: &Column, overshoot: &Column) -> Column {
-        let shift = self.shift as f64;
-        self.batch.formula(self.formula, &[level + shift, overshoot - shift])
-    }
-
-    /// 1 if it is the same for all systems, else their number.
-    pub fn width(&self) -> usize {
-        self.at(&Column::ONE, &Column::ONE).len()
-    }
-
-    /// Powers of 2 well past its last step or kink in `before` and in `deficit`; 0 if it has none.
-    pub fn kinks(&self) -> Outcome<[usize; 2]> {
-        let mut switches = Vec::new();
-        collect_switches(&self.formula.expr, &mut switches);
-        let mut found = [Column::ZERO, Column::ZERO];
-        for switch in switches.into_iter().map(|expr| Formula { expr, ..self.formula.clone() }) {
-            for moving in [[true, false], [false, true], [true, true]] {
-                let side = |size: f64| {
-                    let point = moving.map(|moves| if moves { size.into() } else { Column::ONE });
-                    self.batch.formula(&switch, &point).map(|gap| f64::from(gap > 0.0) - f64::from(gap < 0.0))
-                };
-                for size in (1..=40).map(|power| f64::from(power).exp2()) {
-                    let turn = side(size).zip(&side(size / 2.0), |a, b| if a == b { 0.0 } else { 2.0 * size });
-                    for variable in [BEFORE, DEFICIT].into_iter().filter(|&v| moving[v] && switch.uses_variable(v)) {
-                        found[variable] = found[variable].max(&turn.min(&MAX_KINK.into()));
-                    }
-                }
-            }
-        }
-        Ok([self.batch.uniform(&found[BEFORE])? as usize, self.batch.uniform(&found[DEFICIT])? as usize])
-    }
-
-    /// ±∞ where it grows in `variable` at an exponential rate that the law cannot bear; 1 where the
-    /// rate is so near to that that the terms matter until they overflow; else 0.
-    pub fn explosion(&self, law: &DiscreteLaw, variable: usize) -> Column {
-        let along = |size: f64| {
-            let (far, near) = (Column::from(size), Column::from(2.0));
-            if variable == BEFORE { self.at(&far, &near) } else { self.at(&near, &far) }
+    let values: Vec<Column> = (0..50).map(|power| along(f64::from(power).exp2())).collect();
+    let abscissa = law.abscissa();
+    Column::from_fn(abscissa.len().max(values[0].len()), |s| {
+        let finite = values.iter().rposition(|value| value.at(s).is_finite()).filter(|&last| last >= 3);
+        // A second difference on this scale leaves the rate, whatever power multiplies it.
+        let rate = |last: usize| {
+            let [a, b, c] = [2, 1, 0].map(|back| values[last - back].at(s).abs().ln());
+            (c - 2.0 * b + a) / ((last - 2) as f64).exp2()
         };
-        if along(1e15).all(f64::is_finite) {
-            return Column::ZERO;
-        }
-        let values: Vec<Column> = (0..50).map(|power| along(f64::from(power).exp2())).collect();
-        let abscissa = law.abscissa();
-        Column::from_fn(abscissa.len().max(values[0].len()), |s| {
-            let finite = values.iter().rposition(|value| value.at(s).is_finite()).filter(|&last| last >= 3);
-            // A second difference on this scale leaves the rate, whatever power multiplies it.
-            let rate = |last: usize| {
-                let [a, b, c] = [2, 1, 0].map(|back| values[last - back].at(s).abs().ln());
-                (c - 2.0 * b + a) / ((last - 2) as f64).exp2()
-            };
-            let explodes = |&last: &usize| {
-                last + 1 < values.len()
-                    && rate(last) >= 0.999 * rate(last - 1)
-                    && rate(last) * (last as f64).exp2() > 100.0
-            };
-            finite.filter(explodes).map_or(0.0, |last| match rate(last) / abscissa.at(s) {
-                share if share >= 1.0 - 1e-9 => f64::INFINITY.copysign(values[last].at(s)),
-                share => f64::from(share > 0.95),
-            })
+        let explodes = |&last: &usize| {
+            last + 1 < values.len() && rate(last) >= 0.999 * rate(last - 1) && rate(last) * (last as f64).exp2() > 100.0
+        };
+        finite.filter(explodes).map_or(0.0, |last| match rate(last) / abscissa.at(s) {
+            share if share >= 1.0 - 1e-9 => f64::INFINITY.copysign(values[last].at(s)),
+            share => f64::from(share > 0.95),
         })
-    }
-}
-
-/// The expressions at whose change of sign `expr` may jump or bend.
-fn collect_switches(expr: &Expr, switches: &mut Vec<Expr>) {
-    match expr {
-        Expr::Constant(_) | Expr::Name(_) => {}
-        Expr::Unary(op, operand) => {
-            let less = |value| Expr::Binary(Binary::Subtract, operand.clone(), Box::new(Expr::Constant(value)));
-            match op {
-                Unary::Abs => switches.push(less(0.0)),
-                Unary::Floor | Unary::Ceil | Unary::Round => switches.extend([less(0.0), less(1.0)]),
-                _ => {}
-            }
-            collect_switches(operand, switches);
-        }
-        Expr::Binary(op, left, right) => {
-            if !matches!(op, Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide | Binary::Power) {
-                switches.push(Expr::Binary(Binary::Subtract, left.clone(), right.clone()));
-            }
-            collect_switches(left, switches);
-            collect_switches(right, switches);
-        }
-    }
+    })
 }
 
 /// `value` of 0 to `count` − 1, each `width` times.
@@ -144,9 +68,15 @@ fn weigh(len: usize, penalties: &[f64], masses: &[f64]) -> Vec<f64> {
     }
 }
 
+/// A feature counts once in the sum, and once in the rule that stands for it.
+fn hidden(roughness: f64, mass: f64) -> f64 {
+    if mass > 0.0 { 2.0 * roughness * mass } else { 0.0 }
+}
+
 /// A penalty under one law, for a claim that meets the level plus `ahead`.
 pub(crate) struct Expectation<'a> {
     penalty: Penalty<'a>,
+    singles: Vec<SinglePenalty>,
     law: &'a DiscreteLaw,
     ahead: usize,
     /// The overshoots that are summed one by one.
@@ -156,6 +86,8 @@ pub(crate) struct Expectation<'a> {
     limit: f64,
     /// The entries for each level: 1, or one per system.
     pub width: usize,
+    /// The law's tail, by the bits of the size.
+    tails: RefCell<HashMap<u64, Column>>,
 }
 
 impl<'a> Expectation<'a> {
@@ -169,12 +101,22 @@ impl<'a> Expectation<'a> {
         let limit =
             10f64.powf(batch.uniform(&digits.map(|digits| (power_above(digits, 0.5) / 2f64.sqrt()).clamp(5.0, 22.0)))?);
         let width = penalty.width().max(law.tail_at(&Column::ONE).len());
-        Ok(Self { penalty, law, ahead, depth, heavy, limit, width })
+        Ok(Self {
+            penalty,
+            singles: penalty.singles(),
+            law,
+            ahead,
+            depth,
+            heavy,
+            limit,
+            width,
+            tails: RefCell::default(),
+        })
     }
 
     fn tail(&self, limit: f64) -> Tail {
         if !self.heavy {
-            return Tail::Negligible;
+            return Tail::LeftOut;
         }
         Tail::Smooth {
             limit,
@@ -182,10 +124,29 @@ impl<'a> Expectation<'a> {
         }
     }
 
+    fn single(&self, system: usize) -> &SinglePenalty {
+        &self.singles[system % self.singles.len()]
+    }
+
+    /// A bound on the chance that a claim takes the level down by `fall` or more. Sizes are rounded
+    /// down to six bits, so that levels and systems share the few that are asked for.
+    fn reaching(&self, system: usize, fall: f64) -> f64 {
+        let size = f64::from_bits((fall + self.ahead as f64 - 1.0).to_bits() >> 46 << 46).floor();
+        let mut tails = self.tails.borrow_mut();
+        let tail = tails.entry(size.to_bits()).or_insert_with(|| self.law.tail_at(&size.into())).at(system);
+        if tail < NEGLIGIBLE { 0.0 } else { tail }
+    }
+
+    /// A fall above `least` that no claim of a light tail reaches.
+    fn longest_fall(&self, system: usize, least: f64) -> f64 {
+        let mut falls = std::iter::successors(Some(power_above(least, 1.0)), |fall| Some(2.0 * fall));
+        falls.find(|&fall| fall > 1e18 || self.reaching(system, fall) == 0.0).unwrap_or(least)
+    }
+
     /// The expectations on levels 0 to `levels` − 1, with `width` entries for each.
     pub fn on_levels(&self, levels: usize) -> Outcome<Sums> {
         let (width, len) = (self.width, levels * self.width);
-        if !self.penalty.uses_deficit() {
+        if !self.penalty.uses(DEFICIT) {
             let tails = flatten(&self.law.tables(levels + self.ahead).tail[self.ahead..], width);
             let values = weigh(len, self.penalty.at(&points(levels, width, |x| x), &Column::ONE).values(), &tails);
             return Ok(Sums { values, uncertainties: vec![0.0; len] });
@@ -199,21 +160,24 @@ impl<'a> Expectation<'a> {
         let tables = self.law.tables(levels.next_multiple_of(BLOCK) + self.ahead + self.depth + 1);
         // Without `before`, a block's penalties are a window on this table, from the largest overshoot down.
         let span = (BLOCK + self.depth) as f64;
-        let table = (!self.penalty.uses_before())
+        let table = (!self.penalty.uses(BEFORE))
             .then(|| self.penalties(&Column::ZERO, &points(2 * BLOCK + self.depth, width, |k| span - k)));
         let mut sums = Sums::zeros(0);
         for first in (0..levels).step_by(BLOCK) {
-            let block = self.on_block(first, &tables.pmf, &tables.tail, table.as_deref());
+            let block = self.on_block(first, &tables, table.as_deref());
             sums.values.extend(block.values);
             sums.uncertainties.extend(block.uncertainties);
         }
         sums.values.truncate(len);
         sums.uncertainties.truncate(len);
+        if self.heavy {
+            self.add_roughness(&mut sums);
+        }
         Ok(self.unless_wild(sums, DEFICIT))
     }
 
     fn unless_wild(&self, mut sums: Sums, variable: usize) -> Sums {
-        let explosion = self.penalty.explosion(self.law, variable);
+        let explosion = explosion(&self.penalty, self.law, variable);
         for i in (0..sums.values.len()).filter(|&i| explosion.at(i) != 0.0) {
             (sums.values[i], sums.uncertainties[i]) = (explosion.at(i), f64::INFINITY);
         }
@@ -227,7 +191,8 @@ impl<'a> Expectation<'a> {
         overshoots.values().iter().zip(values.values().iter().cycle()).map(kept).collect()
     }
 
-    fn on_block(&self, first: usize, pmf: &[Column], tails: &[Column], table: Option<&[f64]>) -> Sums {
+    fn on_block(&self, first: usize, tables: &Tables, table: Option<&[f64]>) -> Sums {
+        let Tables { pmf, tail: tails, .. } = tables;
         let (width, len, count) = (self.width, BLOCK * self.width, BLOCK + self.depth);
         let (levels, met) = (points(BLOCK, width, |x| first as f64 + x), first + self.ahead);
         let penalties = |size: f64| self.penalties(&levels, &levels.map(|level| size - self.ahead as f64 - level));
@@ -246,6 +211,10 @@ impl<'a> Expectation<'a> {
         };
         let (tail, end) = (self.tail(self.limit), (met + count + 1) as f64);
         let mut sums = Sums::of(len, (met + 1) as f64, count, self.depth / 4, &tail, &terms);
+        if !self.heavy {
+            self.add_light_rest(&mut sums, first, met + count, tables);
+            return sums;
+        }
         // The mass that the rule does not see, such as a far atom.
         let seen = Sums::of(width, end, 0, 0, &tail, &|size| flatten(&[masses(size)], width));
         let missed: Vec<f64> = (0..width).map(|s| (tails[met + count].at(s) - seen.values[s]).abs()).collect();
@@ -256,28 +225,92 @@ impl<'a> Expectation<'a> {
         sums
     }
 
-    /// The total over all levels from `levels` on, given the expectations below them.
-    pub(super) fn beyond(&self, levels: usize, below: &Sums) -> Sums {
-        self.unless_wild(self.total_from(levels, below), BEFORE)
+    /// Accounts for the claims above `last`, on the levels from `first`. Their penalties count as error,
+    /// unless they lie closer to a straight line, whose mean the law gives.
+    fn add_light_rest(&self, sums: &mut Sums, first: usize, last: usize, tables: &Tables) {
+        let fall = (last - self.ahead) as f64;
+        for system in (0..self.width).filter(|&system| tables.tail[last].at(system) >= NEGLIGIBLE) {
+            let (tail, stop_loss) = (tables.tail[last].at(system), tables.stop_loss[last].at(system));
+            let (penalty, longest) = (self.single(system), self.longest_fall(system, fall));
+            let reaching = |size: f64| if size <= fall + 1.0 { tail } else { self.reaching(system, size) };
+            for (k, entry) in (system..sums.values.len()).step_by(self.width).enumerate() {
+                let (level, goal) = ((first + k) as f64, TIGHT * sums.values[entry].abs());
+                let rest = [level.into(), Interval::new(fall + 1.0 - level, longest - level)];
+                let mut error = penalty.bound(rest, &reaching, goal);
+                let trend = (error > goal).then(|| penalty.trend(level, Interval::new(fall - level, longest - level)));
+                if let Some((start, slope)) = trend.flatten().filter(|(_, slope)| slope.radius() * stop_loss < error) {
+                    let parts = [start * tail, slope.middle() * stop_loss];
+                    sums.values[entry] += parts[0] + parts[1];
+                    error = slope.radius() * stop_loss + 4.0 * f64::EPSILON * (parts[0].abs() + parts[1].abs());
+                }
+                sums.uncertainties[entry] += error;
+            }
+        }
     }
 
-    fn total_from(&self, levels: usize, below: &Sums) -> Sums {
-        let (width, first, ahead) = (self.width, levels as f64, self.ahead as f64);
-        if !self.heavy {
-            // Negligible, or else the next attempt takes more levels. A capped power law may still be falling slowly.
-            let open = self.law.tail_at(&(first + ahead).into());
-            let window = (self.depth / 8).clamp(1, levels);
-            let (last, weight) = (&below.values[(levels - window) * width..], 4.0 * first / window as f64);
-            let size = |s: usize| weight * last[s..].iter().step_by(width).map(|value| value.abs()).sum::<f64>();
-            let uncertainties: Vec<f64> =
-                (0..width).map(|s| if open.at(s) < NEGLIGIBLE { 0.0 } else { size(s) }).collect();
-            return Sums { values: vec![0.0; width], uncertainties };
+    /// The stretches of `variable` from `start` on which a sum of smooth terms may miss something.
+    fn rough_stretches(&self, system: usize, variable: usize, start: f64, other: f64) -> Vec<(f64, f64)> {
+        self.single(system).rough_stretches(variable, Interval::new(start, self.limit.max(start)), other)
+    }
+
+    /// Counts what the penalty may hide between the nodes at which a heavy tail was integrated.
+    fn add_roughness(&self, sums: &mut Sums) {
+        let mut stretches = vec![Vec::new(); self.singles.len()];
+        for (level, errors) in sums.uncertainties.chunks_mut(self.width).enumerate() {
+            if level == 0 || self.penalty.uses(BEFORE) {
+                let of_system = |system| self.rough_stretches(system, DEFICIT, self.depth as f64, level as f64);
+                stretches = (0..self.singles.len()).map(of_system).collect();
+            }
+            for (system, error) in errors.iter_mut().enumerate() {
+                let hidden =
+                    |&(start, roughness): &(f64, f64)| hidden(roughness, self.reaching(system, level as f64 + start));
+                *error += stretches[system % stretches.len()].iter().map(hidden).sum::<f64>();
+            }
         }
+    }
+
+    /// The same for the total over the levels from `first` on, along lines of the other variable.
+    fn roughness_beyond(&self, system: usize, first: f64) -> f64 {
+        let mut total = 0.0;
+        let ways = [(BEFORE, first, 1.0), (DEFICIT, self.depth as f64 / 2.0, first)];
+        for (variable, start, least) in ways.into_iter().filter(|way| self.penalty.uses(way.0)) {
+            let lines = if self.penalty.uses(BEFORE) && self.penalty.uses(DEFICIT) { 7 } else { 1 };
+            for other in (0..lines).map(|line| least * 32f64.powi(line)) {
+                for (place, roughness) in self.rough_stretches(system, variable, start, other) {
+                    // A stretch is shorter than its start, and each of its points brings a tail.
+                    total += hidden(roughness, place * self.reaching(system, place + other));
+                }
+            }
+        }
+        total
+    }
+
+    /// The total over all levels from `levels` on, given the expectations below them.
+    pub(super) fn beyond(&self, levels: usize, below: &Sums) -> Sums {
+        let (first, mut sums) = (levels as f64, Sums::zeros(self.width));
+        if self.heavy {
+            sums = self.heavy_total(first);
+        }
+        for (system, error) in sums.uncertainties.iter_mut().enumerate() {
+            if self.heavy {
+                *error += self.roughness_beyond(system, first);
+                continue;
+            }
+            // Negligible, or else the next attempt takes more levels.
+            let (longest, last) = (self.longest_fall(system, first), below.values[(levels - 1) * self.width + system]);
+            let rest = [Interval::new(first, longest), Interval::new(1.0, longest - first)];
+            *error = self.single(system).bound(rest, &|fall| self.reaching(system, fall), last.abs());
+        }
+        self.unless_wild(sums, BEFORE)
+    }
+
+    fn heavy_total(&self, first: f64) -> Sums {
+        let (width, ahead) = (self.width, self.ahead as f64);
         let weighed = |level: f64, overshoot: f64, masses: Column| {
             weigh(width, self.penalty.at(&level.into(), &overshoot.into()).values(), masses.values())
         };
         let (tail, depth) = (self.tail(self.limit), self.depth);
-        match (self.penalty.uses_before(), self.penalty.uses_deficit()) {
+        match (self.penalty.uses(BEFORE), self.penalty.uses(DEFICIT)) {
             (_, false) => {
                 Sums::of(width, first, 64, 32, &tail, &|x| weighed(x, 1.0, self.law.tail_at(&(x + ahead).into())))
             }
@@ -285,7 +318,7 @@ impl<'a> Expectation<'a> {
                 weighed(0.0, overshoot, self.law.tail_at(&(first + ahead + overshoot - 1.0).into()))
             }),
             (true, true) => {
-                let worst = std::cell::RefCell::new(vec![0.0f64; width]);
+                let worst = RefCell::new(vec![0.0f64; width]);
                 let mut sums = Sums::of(width, first, 16, 8, &self.tail(self.limit.powf(0.6)), &|x| {
                     let terms = |overshoot| weighed(x, overshoot, self.law.pmf_at(&(x + ahead + overshoot).into()));
                     let level = Sums::of(width, 1.0, depth / 2, depth / 8, &tail, &terms);

@@ -50,9 +50,9 @@ pub(super) fn is_heavy(batch: &Batch<'_>, law: &DiscreteLaw) -> Outcome<bool> {
 }
 
 /// The least power of 2 from 16 to `most` with no more than `mass` at or above it; else ∞.
-fn extent(law: &DiscreteLaw, mass: f64, most: usize) -> Column {
+pub(super) fn extent(law: &DiscreteLaw, mass: f64, most: usize) -> Column {
     let mut found = Column::from(f64::INFINITY);
-    for size in (4..=most.ilog2()).map(|power| f64::from(1 << power)) {
+    for size in (4..=most.ilog2()).map(|power| f64::from(power).exp2()) {
         let tail = law.tail_at(&(size - 1.0).into());
         found = found.min(&tail.map(|tail| if tail <= mass { size } else { f64::INFINITY }));
         if found.all(f64::is_finite) {

@@ -1,12 +1,13 @@
 //! E[payoff; ruin in the next period] by level and phase: what the kernels sum over the walk's visits.
 
-use super::penalty::{Expectation, Penalty, flatten, points};
+use super::payoff::Payoff;
+use super::penalty::{Expectation, flatten, points};
 use super::risk::{Risk, Stream};
-use super::series::{Sums, Tail};
-use super::transform::Payoff;
 use super::upload::Uploader;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::Series;
+use crate::measure::penalty::Penalty;
+use crate::numerics::series::{Sums, Tail};
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 

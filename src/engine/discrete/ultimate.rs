@@ -6,13 +6,15 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
-use super::penalty::{Penalty, points};
+use super::overshoot;
+use super::penalty::{explosion, points};
 use super::planner::{self, Reach};
 use super::sources::{Extent, Source, sources};
 use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
 use crate::batch::{Outcome, Plan};
 use crate::kernel::ladder::{Descent, Factors, Rates};
+use crate::measure::penalty::{BEFORE, DEFICIT, Penalty};
 use crate::numerics::estimate::Transform;
 use crate::program::column::Column;
 use crate::program::matrix::{Device, Mat};
@@ -82,7 +84,7 @@ impl Solver<'_> {
     /// Whether [`by_claim_phase`](Self::by_claim_phase) is the way to this payoff.
     pub fn has_closed_form(&self, payoff: &Payoff<'_>) -> Outcome<bool> {
         let needs_before = match payoff {
-            Payoff::Penalty(formula) => formula.uses_variable(0),
+            Payoff::Penalty(formula) => formula.uses_variable(BEFORE),
             Payoff::Point { before, .. } => before.is_some(),
             Payoff::One | Payoff::Beyond(_) => false,
         };
@@ -120,10 +122,12 @@ impl Solver<'_> {
     /// A penalty on the deficit alone, unless it is not finite throughout.
     fn by_deficit(&self, penalty: &Penalty<'_>, order: usize) -> Outcome<Option<Transform>> {
         let (batch, width) = (self.batch, penalty.width());
-        let (mut terms, mut wild) = (penalty.kinks()?[1].max(16), Column::ZERO);
+        let (mut terms, mut wild) = (penalty.kinks()?[DEFICIT].max(16), Column::ZERO);
+        let (singles, mut end) = (penalty.singles(), Column::ZERO);
         for law in self.risk.laws() {
             terms = terms.max(planner::depth(batch, &law.size)?);
-            wild = wild.max(&penalty.explosion(&law.size, 1).abs());
+            wild = wild.max(&explosion(penalty, &law.size, DEFICIT).abs());
+            end = end.max(&planner::extent(&law.size, planner::NEGLIGIBLE, 1 << 62));
         }
         let table = |terms: usize| penalty.at(&Column::ZERO, &points(terms, width, |k| k + 1.0));
         let by_system = |table: &Column| {
@@ -134,6 +138,7 @@ impl Solver<'_> {
         if batch.branch(&wild.max(&by_system(&table(terms))), |wild| wild != 0.0)? {
             return Ok(None);
         }
+        let end = batch.uniform(&end)?.min(2f64.powi(62));
         let AtRuin { descent, phases, error } = self.at_ruin(order)?;
         let found = self.refine(|attempt| {
             let terms = terms << (2 * attempt);
@@ -141,15 +146,14 @@ impl Solver<'_> {
                 return Ok(None);
             }
             let mut plan = planner::qbd_plan(self.risk, order, batch.depth());
-            plan.entries += (terms * (order + 4)) as f64;
+            plan.entries += (terms * (order + 4) + end.max(terms as f64).log2() as usize * order * order) as f64;
             self.begin(plan)?;
             // The penalty is not wild, so where it overflows the law has long since ended.
             let table = table(terms).map(|w| if w.is_finite() { w } else { 0.0 });
-            let (means, sizes, uncertainties) =
-                descent.claims.expect(&phases.device().upload_flat(terms, 1, table.values(), width));
-            let weights = phases.abs();
-            let errors = (&weights * sizes).times(error).plus_product(&weights, &uncertainties);
-            Ok(self.read(&(phases * means), &errors)?.pop())
+            let table = phases.device().upload_flat(terms, 1, table.values(), width);
+            let (means, weights) = (overshoot::means(&descent.claims, &table, &singles, end), phases.abs());
+            let errors = (&weights * means.sizes).times(error).plus_product(&weights, &means.absolute_errors);
+            Ok(self.read(&(phases * means.values), &errors)?.pop())
         })?;
         Ok(Some(found))
     }
@@ -171,7 +175,7 @@ impl Solver<'_> {
             Payoff::Penalty(formula) => Some(Penalty { batch, formula, shift: risk.shift }),
             _ => None,
         };
-        reach.margin = reach.margin.max(penalty.map_or(Ok([0, 0]), |penalty| penalty.kinks())?[0]);
+        reach.margin = reach.margin.max(penalty.map_or(Ok([0, 0]), |penalty| penalty.kinks())?[BEFORE]);
         let (band, margin) = (reach.band(batch, highest)?, reach.margin << (2 * attempt));
         let levels = if band == 0 { reach.support } else { (band + margin).min(reach.support) };
         let top = places.surplus.largest() + 1.0;
@@ -180,9 +184,10 @@ impl Solver<'_> {
             Some(d) => planner::occupation_plan(risk, d, levels, top, columns),
             None => planner::ladder_plan(risk, margin.min(levels), levels, top, columns),
         };
-        let complete = margin / 4 >= reach.support && penalty.is_none_or(|penalty| !penalty.uses_deficit());
-        let terms =
-            penalty.filter(Penalty::uses_deficit).map_or(0.0, |_| 50.0 * levels as f64 * margin.min(8192) as f64);
+        let complete = margin / 4 >= reach.support && penalty.is_none_or(|penalty| !penalty.uses(DEFICIT));
+        let terms = penalty
+            .filter(|penalty| penalty.uses(DEFICIT))
+            .map_or(0.0, |_| 50.0 * levels as f64 * margin.min(8192) as f64);
         if attempt > 0
             && (complete
                 || margin > MAX_MARGIN

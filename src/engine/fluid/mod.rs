@@ -7,7 +7,7 @@ mod surplus;
 mod time;
 
 use super::portfolio::Portfolio;
-use super::transform::{ClaimStages, Crossing, Engine, Points, Ruin, read_values};
+use super::transform::{ClaimStages, Crossing, Engine, Points, Rhythm, Ruin, read_values};
 use crate::batch::{Batch, Outcome};
 use crate::engine::portfolio::ruin;
 use crate::kernel::fluid::{Band, Lowered, Motion, Process};
@@ -19,6 +19,8 @@ use crate::program::matrix::{Device, Fallible, Mat};
 
 pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
     let model = Fluid::new(batch, portfolio, measures)?;
+    let rhythm = model.rhythm();
+    let model = Fluid { engine: model.engine.with_rhythm(&rhythm), ..model };
     let solver = |points: &Points, discount: &Column, surplus: &Column| {
         model.crossing(&model.process, points, discount, surplus)
     };
@@ -90,6 +92,13 @@ impl<'a> Fluid<'a> {
 
     fn phases(&self) -> usize {
         self.chain.quiet.rows()
+    }
+
+    fn rhythm(&self) -> Rhythm {
+        let mut rhythm = Rhythm::default();
+        rhythm.add_chain(self.phases(), || self.chain.quiet.plus(&self.chain.claim));
+        self.stages.laws.iter().for_each(|law| rhythm.add_claims(law, &self.portfolio.premiums));
+        rhythm
     }
 
     /// The process in which each claim is survived with the chance `weight`.

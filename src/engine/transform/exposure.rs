@@ -6,10 +6,12 @@ use std::collections::HashMap;
 
 use nalgebra::DVector;
 
-use super::{ClaimStages, Penalty, Points, Span, integrate};
+use super::{ClaimStages, Points};
 use crate::batch::{Batch, Outcome};
 use crate::measure::DEFICIT;
+use crate::measure::penalty::{Outline, Penalty, SinglePenalty};
 use crate::numerics::estimate::Transform;
+use crate::numerics::quadrature::{Sampled, Span, integrate};
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -23,7 +25,9 @@ pub(crate) struct Exposure<'a> {
     batch: &'a Batch<'a>,
     /// The tail and the density of each law, by system.
     laws: Vec<Vec<[Function<'a>; 2]>>,
-    penalties: Vec<Penalty>,
+    /// These two run over the systems.
+    penalties: Vec<SinglePenalty>,
+    outlines: Vec<Outline>,
     uses_deficit: bool,
     /// Where each law has its mass, by system.
     spans: Vec<Vec<Span>>,
@@ -40,14 +44,34 @@ impl<'a> Exposure<'a> {
                 Box::new(move |y| initial.dot(&curve.at(y))) as Function<'a>
             })
         };
-        let laws = |law| (0..batch.systems()).map(|system| functions(law, system)).collect();
-        let spans = |law| (0..batch.systems()).map(|system| stages.decay(law, system).span()).collect();
+        let each_law = || 0..stages.laws.len();
+        let laws = each_law().map(|law| (0..batch.systems()).map(|system| functions(law, system)).collect());
+        let spans = each_law().map(|law| (0..batch.systems()).map(|system| stages.decay(law, system).span()).collect());
+        Self::new(batch, formula, laws.collect(), spans.collect())
+    }
+
+    /// `laws` has each law's tail and density by system, and `spans` the panels on which that is smooth.
+    pub fn new(
+        batch: &'a Batch<'a>,
+        formula: &Formula,
+        laws: Vec<Vec<[Function<'a>; 2]>>,
+        spans: Vec<Vec<Span>>,
+    ) -> Self {
+        let penalties: Vec<_> =
+            Penalty::new(batch, formula).singles().into_iter().cycle().take(batch.systems()).collect();
+        let outline = |(system, penalty): (usize, &SinglePenalty)| {
+            let (scale, reach) = extent(&spans, system);
+            let tail = |y: f64| laws.iter().map(|law| law[system][0](y)).fold(0.0, f64::max);
+            Outline::new(penalty, reach, &Span::graded(scale, reach, true), &tail)
+        };
+        let outlines = penalties.iter().enumerate().map(outline).collect();
         Self {
             batch,
-            laws: (0..stages.laws.len()).map(laws).collect(),
-            penalties: Penalty::of_systems(batch, formula),
+            laws,
+            penalties,
+            outlines,
             uses_deficit: formula.uses_variable(DEFICIT),
-            spans: (0..stages.laws.len()).map(spans).collect(),
+            spans,
             known: RefCell::default(),
         }
     }
@@ -102,21 +126,33 @@ impl<'a> Exposure<'a> {
             self.span(row % self.batch.systems(), surplus.at(row), top.at(row), layer.at(point))
         };
         let spans: Vec<Span> = points.rows.iter().enumerate().map(span).collect();
+        let system = |row: usize| row % self.batch.systems();
         let integrand = |lanes: &[usize], x: &Column| {
             let points = points.pick(lanes);
-            Ok(vec![self.of(&points, x, &rates(&points, x)?)?])
+            let claims = rates(&points, x)?;
+            let ruinous = |(claims, law): (&Transform, &Vec<[Function<'_>; 2]>)| {
+                claims.size() * Column::from_fn(points.len(), |point| law[system(points.rows[point])][0](x.at(point)))
+            };
+            let weights = vec![claims.iter().zip(&self.laws).map(ruinous).sum()];
+            Outcome::Ok(Sampled { values: vec![self.of(&points, x, &claims)?], weights })
         };
-        Ok(integrate(&spans, &integrand)?.swap_remove(0))
+        let unseen = |point: usize, panel| self.outlines[system(points.rows[point])].unseen(panel);
+        Ok(integrate(&spans, &unseen, &integrand)?.swap_remove(0))
     }
 
     fn span(&self, system: usize, surplus: f64, top: f64, layer: f64) -> Span {
-        let spans = || self.spans.iter().map(|spans| &spans[system]);
-        let scale = spans().map(|span| span.edges[1]).fold(f64::INFINITY, f64::min);
-        let reach = spans().map(Span::end).fold(0.0, f64::max);
+        let (scale, reach) = extent(&self.spans, system);
         let mut span = Span::graded(scale, top.min(reach), top > reach);
         let widths = std::iter::successors(Some((4.0 * layer).max(1e-14 * scale)), |width| Some(4.0 * width));
         let widths = widths.take_while(|&width| width < scale.max(surplus.min(reach) / 4.0));
         span.cut(widths.flat_map(|width| [width, surplus - width, surplus + width, top - width]).chain([surplus]));
-        self.penalties[system].cut(span, &|x| [x.clone(), f64::MIN_POSITIVE.into()])
+        span.cut(self.outlines[system].breaks.iter().copied());
+        span
     }
+}
+
+/// The shortest distance over which any of a system's laws changes, and the farthest that any reaches.
+fn extent(spans: &[Vec<Span>], system: usize) -> (f64, f64) {
+    let spans = spans.iter().map(|spans| &spans[system]);
+    spans.fold((f64::INFINITY, 0.0), |(scale, reach), span| (span.edges[1].min(scale), span.end().max(reach)))
 }

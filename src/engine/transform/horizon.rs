@@ -4,7 +4,7 @@ use super::{Engine, Points};
 use crate::batch::{Halt, Outcome};
 use crate::numerics::estimate::{Estimate, Transform};
 use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
-use crate::numerics::root::solve_increasing;
+use crate::numerics::root::{bracketed, solve_increasing};
 use crate::program::column::Column;
 
 /// The share of the tolerance that an inversion may use.
@@ -56,10 +56,13 @@ impl<'a> Timing<'a> {
         let transform = |nodes: &Nodes| self.over_argument(nodes);
         // Far out in a tail, a small change in the payoff is a large one in the time.
         let mut inverter = self.inverter(&transform, 1e-3 * SHARE);
-        solve_increasing(self.engine.batch.rows(), guess, |time| {
+        let mut excess = |time: &Column| {
             let (value, error) = inverter.at(time, &self.delay)?;
             Ok(Transform::real(value - &amount.re, error + &amount.absolute_error))
-        })
+        };
+        let rows = self.engine.batch.rows();
+        let found = solve_increasing::<Halt>(rows, guess, &mut excess)?;
+        bracketed(rows, found, excess)
     }
 
     /// A 0 at the very start is exact.
@@ -77,7 +80,7 @@ impl<'a> Timing<'a> {
         Ok((self.transform)(&Points::of_nodes(nodes))?.times(&inverse))
     }
 
-    fn inverter<'b>(&self, transform: &'b dyn Fn(&Nodes) -> Outcome<Transform>, share: f64) -> Inverter<'b, Halt> {
+    fn inverter<'b>(&'b self, transform: &'b dyn Fn(&Nodes) -> Outcome<Transform>, share: f64) -> Inverter<'b, Halt> {
         let batch = self.engine.batch;
         let max_nodes = match self.engine.order() {
             _ if self.dear => 512,
@@ -85,11 +88,15 @@ impl<'a> Timing<'a> {
             25..=100 => 2048,
             _ => 512,
         };
+        let waves = |system, frequency, time| {
+            self.engine.rhythm.map_or(0.0, |rhythm| rhythm.faster_than(system, frequency, time))
+        };
         let (systems, rows, epsilon) = (batch.systems(), batch.rows(), self.engine.epsilon());
         Inverter::new(
             Settings { systems, rows, epsilon, target: share * batch.tolerance(), max_nodes },
             self.keys,
             transform,
         )
+        .with_waves(waves)
     }
 }

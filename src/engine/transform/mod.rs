@@ -5,16 +5,14 @@
 
 mod exposure;
 mod horizon;
-mod penalty;
 mod points;
-mod quadrature;
+mod rhythm;
 mod ruin;
 mod stages;
 
 pub(crate) use exposure::Exposure;
 pub(crate) use horizon::Timing;
-pub(crate) use penalty::Penalty;
 pub(crate) use points::{Engine, Points, read_values};
-pub(crate) use quadrature::{Span, gauss, integrate};
-pub(crate) use ruin::{Crossing, Payoff, Ruin};
-pub(crate) use stages::{ClaimStages, Decay};
+pub(crate) use rhythm::Rhythm;
+pub(crate) use ruin::{Crossing, Ruin};
+pub(crate) use stages::{ClaimStages, Decay, Payoff};

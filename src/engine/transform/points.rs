@@ -1,5 +1,6 @@
 //! Where a transform is evaluated, and the running of a kernel there in parts that fit the device.
 
+use super::rhythm::Rhythm;
 use crate::backend::Backend;
 use crate::batch::{Batch, Halt, Outcome, Plan};
 use crate::kernel::fluid::{Discount, Lowered, Process};
@@ -143,6 +144,8 @@ pub(crate) struct Engine<'a> {
     backend: &'a dyn Backend,
     /// Of the flows that it is given.
     order: usize,
+    /// A model that inverts transforms in time must set this.
+    pub(super) rhythm: Option<&'a Rhythm>,
 }
 
 impl<'a> Engine<'a> {
@@ -151,12 +154,16 @@ impl<'a> Engine<'a> {
         let (n, depth) = (order as f64, batch.depth() as f64);
         let flops = solves * (30.0 * n.powi(3) + 3000.0) + depth * (10.0 * n * n + 200.0);
         let plan = Plan { method, order: order.div_ceil(2), entries: entries(order, batch.depth()), flops };
-        Ok(Self { batch, backend: batch.backend(plan)?, order })
+        Ok(Self { batch, backend: batch.backend(plan)?, order, rhythm: None })
     }
 
     /// The same back end, for flows of another order.
     pub fn for_order(self, order: usize) -> Self {
         Self { order, ..self }
+    }
+
+    pub fn with_rhythm(self, rhythm: &'a Rhythm) -> Self {
+        Self { rhythm: Some(rhythm), ..self }
     }
 
     pub fn epsilon(&self) -> f64 {

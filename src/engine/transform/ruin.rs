@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::{ClaimStages, Engine, Points, Timing};
+use super::{ClaimStages, Engine, Payoff, Points, Timing};
 use crate::batch::Outcome;
 use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
@@ -14,12 +14,6 @@ pub(crate) struct Crossing {
     pub stages: Vec<Transform>,
     /// Without a claim, if the surplus can fall between claims.
     pub creeping: Option<Transform>,
-}
-
-/// What ruin is worth in each of those ways, over the systems or the rows.
-pub(crate) struct Payoff {
-    pub stages: Vec<Transform>,
-    pub creeping: Column,
 }
 
 impl Crossing {

@@ -2,11 +2,12 @@
 
 use nalgebra::DVector;
 
-use super::{Payoff, Penalty, Span};
 use crate::batch::{Batch, Outcome};
 use crate::law::Phases;
+use crate::measure::penalty::{Penalty, SinglePenalty};
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::numerics::root::solve_increasing;
+use crate::numerics::quadrature::Span;
+use crate::numerics::root::{bracketed, solve_increasing};
 use crate::numerics::uniformisation::{Chain, Curve};
 use crate::program::column::Column;
 use crate::syntax::Formula;
@@ -70,6 +71,12 @@ impl Decay {
             .fold(end, |end, step| if is_left(end * step) { end * step } else { end });
         Span::graded(2.0 / self.rate, end, true)
     }
+}
+
+/// What ruin is worth by the stage of the claim as it passes 0, and without a claim, over the systems or the rows.
+pub(crate) struct Payoff {
+    pub stages: Vec<Transform>,
+    pub creeping: Column,
 }
 
 /// The stages of a model's claims: blocks, each a copy of one law's.
@@ -143,18 +150,15 @@ impl ClaimStages {
 
     /// The mean of a penalty in the deficit alone. It is read at 0 only if the model `creeps`.
     pub fn penalty(&self, batch: &Batch<'_>, formula: &Formula, creeps: bool) -> Outcome<Payoff> {
-        let mut penalties = Penalty::of_systems(batch, formula);
-        if penalties.iter().all(|penalty| penalty.is_like(&penalties[0]))
-            && self.laws.iter().enumerate().all(|(law, _)| self.decays(law).len() == 1)
-        {
-            penalties.truncate(1);
-        }
+        let penalties = Penalty::new(batch, formula).singles();
+        let of_system = |system: usize| &penalties[system % penalties.len()];
         let of_law = |law: usize| {
             let mut means: Vec<Vec<Transform>> = Vec::new();
-            for (system, penalty) in penalties.iter().enumerate() {
+            for system in 0..penalties.len().max(self.decays(law).len()) {
+                let penalty = of_system(system);
                 let decay = self.decay(law, system);
                 let again = system > 0
-                    && penalty.is_like(&penalties[system - 1])
+                    && penalty.is_like(of_system(system - 1))
                     && self.decay(law, system - 1).chain == decay.chain;
                 let density = decay.density();
                 means.push(match again {
@@ -170,7 +174,7 @@ impl ClaimStages {
             Ok((0..self.laws[law].order()).map(stage).collect())
         };
         let by_law = (0..self.laws.len()).map(of_law).collect::<Outcome<Vec<_>>>()?;
-        let at_zero = |penalty: &Penalty| Ok(penalty.at(batch, [&Column::ZERO; 2])?.at(0));
+        let at_zero = |penalty: &SinglePenalty| Ok(penalty.at(batch, [&Column::ZERO; 2])?.at(0));
         let creeping = if creeps { penalties.iter().map(at_zero).collect::<Outcome<Column>>()? } else { Column::ZERO };
         Ok(self.spread(&by_law, creeping))
     }
@@ -193,7 +197,8 @@ impl ClaimStages {
         let infinite = amount.re.is(|amount| amount == 0.0);
         let scale = Column::from_fn(rows, |row| self.laws[0].order() as f64 / self.decay(0, row).rate);
         let guess = none.max(&infinite).select(&f64::NAN.into(), &scale);
-        Ok(solve_increasing(rows, &guess, |y| Outcome::Ok(excess(y)))?
+        let excess = |y: &Column| Outcome::Ok(excess(y));
+        Ok(bracketed(rows, solve_increasing(rows, &guess, excess)?, excess)?
             .except(&infinite, f64::INFINITY)
             .except(&none, 0.0))
     }

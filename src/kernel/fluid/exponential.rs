@@ -7,10 +7,10 @@ use super::{pace, rounding};
 use crate::program::column::Column;
 use crate::program::matrix::{Fallible, Function, Mat};
 
-/// The first square is built from a step this many halvings shorter.
+/// The first square is built from a step at least this many halvings shorter.
 const HALVINGS: i32 = 4;
-/// The longest chain of phases that a short distance still passes with all its digits.
-const MAX_CHAIN: usize = 100;
+/// The chance of more jumps than this within one step underflows.
+const MAX_CHAIN: usize = 160;
 
 pub(crate) struct Exponential {
     /// (n + 1) × (n + 1): one step of the uniformised chain.
@@ -117,14 +117,16 @@ impl Exponential {
             return Vec::new();
         }
         let (width, one) = (self.jumps.rows(), self.jumps.device().scalar(1.0));
+        // A whole chain of phases may be passed in one step. Its parts must then hold few enough jumps for the series.
+        let halvings = HALVINGS.max((4 * (width - 2)).next_power_of_two().ilog2() as i32);
         let mut power = self.jumps.device().identity(width);
         for k in (1..=self.terms() / 2 + (width - 2).min(4)).rev() {
-            power = (&self.jumps * &power).scaled(0.5f64.powi(HALVINGS) / k as f64);
+            power = (&self.jumps * &power).scaled(0.5f64.powi(halvings) / k as f64);
             power.diagonal().increase(&one);
         }
         let mut squares = Vec::new();
-        for bit in -HALVINGS..count {
-            if bit > -HALVINGS {
+        for bit in -halvings..count {
+            if bit > -halvings {
                 power = &power * &power;
             }
             power = power.times(&one.over(&power.row_sums()));

@@ -134,10 +134,13 @@ impl Flow {
     pub fn slab(&self, height: &Column) -> Fallible<Slab> {
         let (n, device) = (self.order(), self.rates.device());
         let turnover = self.rates.abs().row_sums();
-        // A thin slab misses paths of many jumps, so a long chain of phases needs several of them.
-        let least = f64::from((n / 4).max(1).ilog2());
+        // Each thin slab gets a quarter of an event, and half a jump of the longest chain of phases. Such
+        // a chain may be the only way through a low range, and Padé's form is exact up to 12 jumps only.
+        let chain = 2.0 * (n - 2) as f64;
         let doublings = turnover.largest().read()?.zip(height, |rate, height| {
-            if height > 0.0 { ((4.0 * rate).log2() + height.log2()).ceil().max(least).min(1100.0) } else { 0.0 }
+            // The second form holds where the first overflows.
+            let slabs = (4.0 * rate * height + chain).log2().min((4.0 * rate + chain).log2() + height.log2().max(0.0));
+            if height > 0.0 { slabs.ceil().clamp(0.0, 1100.0) } else { 0.0 }
         });
         let thin = device.upload_scalar(&height.zip(&doublings, |height, doublings| height * (-doublings).exp2()));
         let wanted = device.upload_scalar(&doublings);

@@ -106,23 +106,6 @@ fn place(strip: &Mat, width: usize, out: &Mat) {
 }
 
 impl Phased {
-    /// By the claim's phase on its first step: the mean of `values[k]` when k more steps follow, that
-    /// of their absolute values, and the error from their ending. Their number is a power of 2.
-    pub fn expect(&self, values: &Mat) -> (Mat, Mat, Mat) {
-        let (device, count) = (values.device(), values.rows());
-        let (masses, mut power) = (device.blank(self.moves.rows(), count), self.moves.clone());
-        masses.col(0).set(&self.exit.row_sums());
-        for known in (0..count.ilog2()).map(|bit| 1 << bit) {
-            masses.col_range(known..2 * known).set_product(&power, &masses.col_range(0..known));
-            power = &power * &power;
-        }
-        let (sizes, last) = (values.abs(), count - count / 4..count);
-        let steps: Vec<f64> = (0..count).map(|k| (2 * k + 8) as f64 * device.epsilon()).collect();
-        let rounding = &masses * sizes.times(&device.upload_flat(count, 1, &steps, 1));
-        let cut = (masses.col_range(last.clone()) * sizes.row_range(last)).scaled(4.0);
-        (&masses * values, &masses * &sizes, rounding + cut + power.row_sums().times(&sizes.row(count - 1)))
-    }
-
     /// `start · movesᵏ` for k below `count`.
     fn stages(&self, count: usize) -> Vec<Mat> {
         let mut stages = vec![self.start.clone()];

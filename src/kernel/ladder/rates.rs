@@ -78,7 +78,10 @@ impl Rates {
 
     /// R₁ to R_c side by side, and their absolute error.
     pub fn matrix(&self) -> (Mat, Mat) {
-        (self.of(&self.claimed), blockwise(&self.error, &self.landings))
+        // The sum with the quiet periods is rounded, and a claim of size k meets that k times.
+        let rates = self.of(&self.claimed);
+        let error = blockwise(&self.error, &self.landings) + rates.abs().scaled(rates.device().epsilon());
+        (rates, error)
     }
 
     fn of(&self, claimed: &Mat) -> Mat {
@@ -124,6 +127,7 @@ impl Rates {
         let rounding = self.rounding(falls.cols() / self.walk.phases());
         let (one, tiny) = (device.scalar(1.0), device.scalar(device.tiny()));
         let (active, settled, near) = (device.scalar(1.0), device.scalar(0.0), device.scalar(0.0));
+        let mut last_misfit = one.clone();
         for _ in 0..MAX_STEPS {
             let rates = self.of(&self.claimed);
             let weak = sums(&rates, falls);
@@ -148,7 +152,11 @@ impl Rates {
             self.condition.set_where(&active, &spread.largest().over(&(size.largest() + &tiny)));
             x.set_where(&active, &(&x + &step));
             // One more step after the residual is lost in rounding: its size is then the error.
-            let small = misfit.less(&device.scalar(16.0 * rounding));
+            // Large claims magnify the rounding of R, so a small residual that no longer halves is lost too.
+            let stalled =
+                last_misfit.less(&misfit.scaled(2.0)).min(&misfit.less(&device.scalar(device.epsilon().powf(0.6))));
+            let small = misfit.less(&device.scalar(16.0 * rounding)).max(&stalled);
+            last_misfit = misfit;
             active.set(&active.min(&(&one - small.times(&settled))));
             settled.set(&small);
             if !active.any()? {

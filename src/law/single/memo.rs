@@ -12,8 +12,11 @@ use crate::numerics::series;
 use crate::sync::lock;
 
 /// The sizes of the tables are powers of 2, up to this one.
-const TABLE_BITS: usize = 10;
-const TABLE: f64 = (1 << TABLE_BITS) as f64;
+const TABLE: f64 = 1024.0;
+/// A tail that falls at this rate or faster cannot be interpolated between whole numbers to full
+/// accuracy. But it underflows soon, so the tables go on to hold all of it.
+const STEEP: f64 = 0.05;
+const STEEP_TABLE: usize = 1 << 14;
 /// Beyond them lie so many pieces, each this long in ln x, and halved at most so often.
 const PIECES: usize = 16;
 const LENGTH: f64 = 8.0;
@@ -77,7 +80,7 @@ impl Interpolant {
 
 pub(super) struct Memo {
     law: Shared,
-    tables: [OnceLock<Tables<f64>>; TABLE_BITS + 2],
+    tables: [OnceLock<Tables<f64>>; STEEP_TABLE.ilog2() as usize + 2],
     pieces: OnceLock<Box<[[OnceLock<Piece>; PIECES]; 3]>>,
     facts: [OnceLock<f64>; Fact::Nesting as usize + 1],
     breakpoints: OnceLock<Vec<f64>>,
@@ -97,26 +100,32 @@ impl Memo {
         }
     }
 
+    /// Where the tables end.
+    fn edge(&self) -> f64 {
+        if (STEEP..f64::INFINITY).contains(&self.fact(Fact::Abscissa)) { STEEP_TABLE as f64 } else { TABLE }
+    }
+
     /// A table of at least n entries. The largest has a few to spare, for interpolating at its end.
     fn table(&self, n: usize) -> &Tables<f64> {
         let bits = n.max(32).next_power_of_two().ilog2() as usize;
-        self.tables[bits].get_or_init(|| self.law.tables((1 << bits).min(TABLE as usize + 8)))
+        self.tables[bits].get_or_init(|| self.law.tables((1 << bits).min(self.edge() as usize + 8)))
     }
 
     fn value(&self, quantity: Quantity, x: f64) -> f64 {
-        if x <= TABLE {
+        let edge = self.edge();
+        if x <= edge {
             let entry = |k: f64| {
                 let Tables { pmf, tail, stop_loss } = self.table(k as usize + 1);
                 [pmf, tail, stop_loss][quantity as usize][k as usize]
             };
             return series::interpolate(&entry, x);
         }
-        let place = (x / TABLE).ln() / LENGTH;
+        let place = (x / edge).ln() / LENGTH;
         let pieces = &self.pieces.get_or_init(Box::default)[quantity as usize];
         let Some(mut slot) = pieces.get(place as usize) else { return self.direct(quantity, x) };
         let (mut start, mut length, mut halvings) = (place.floor(), 1.0, 0);
         loop {
-            match slot.get_or_init(|| self.piece(quantity, TABLE * (start * LENGTH).exp(), length * LENGTH, halvings)) {
+            match slot.get_or_init(|| self.piece(quantity, edge * (start * LENGTH).exp(), length * LENGTH, halvings)) {
                 Piece::Constant(value) => return *value,
                 Piece::Smooth(interpolant) => return interpolant.at(x),
                 Piece::Direct(known) => {
@@ -221,6 +230,6 @@ impl Distribution for Memo {
     }
 
     fn tables(&self, n: usize) -> Tables<f64> {
-        if n as f64 <= TABLE { self.table(n).clone().cut(n) } else { self.law.tables(n) }
+        if n as f64 <= self.edge() { self.table(n).clone().cut(n) } else { self.law.tables(n) }
     }
 }

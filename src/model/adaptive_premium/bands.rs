@@ -5,7 +5,7 @@
 //! A threshold many steps away is reached by inverting Ψ(δ + s)/s instead.
 
 use crate::batch::Outcome;
-use crate::engine::transform::{Engine, Points, read_values};
+use crate::engine::transform::{Engine, Points, Rhythm, read_values};
 use crate::kernel::fluid::{Discount, Motion, Process};
 use crate::law::Phases;
 use crate::numerics::estimate::Transform;
@@ -161,7 +161,11 @@ impl Rate<'_> {
         let (rows, epsilon) = (systems * phases, device.epsilon());
         let settings = Settings { systems, rows, epsilon, target: 10.0 * epsilon.powf(0.8), max_nodes: 512 };
         let phase = Column::from_fn(rows, |row| (row / systems) as f64);
-        let (value, error) = Inverter::new(settings, &[&phase], &transform).at(time, &Column::ZERO)?;
+        let mut rhythm = Rhythm::default();
+        rhythm.add_claims(self.claims, std::slice::from_ref(self.premium));
+        let waves = |system, frequency, time| rhythm.faster_than(system, frequency, time);
+        let (value, error) =
+            Inverter::new(settings, &[&phase], &transform).with_waves(waves).at(time, &Column::ZERO)?;
         Ok([value, error].map(|column| device.upload_flat(1, phases, column.values(), systems)))
     }
 }

@@ -7,6 +7,7 @@ use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{DiscreteLaw, DiscreteSpec};
+use crate::measure::penalty::Penalty;
 use crate::measure::{Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
@@ -83,7 +84,7 @@ impl DelayedClaims {
         let measure = measure.on(batch)?;
         let is_zero = |option: &Option<Column>| option.as_ref().map_or(Column::ONE, |option| option.is(|x| x == 0.0));
         Ok(Estimate::exact(match (measure.kind, measure.penalty) {
-            (Kind::GerberShiu, Some(penalty)) => batch.formula(penalty, &[Column::ZERO, Column::ZERO]),
+            (Kind::GerberShiu, Some(penalty)) => Penalty::new(batch, penalty).at(&Column::ZERO, &Column::ZERO),
             (Kind::RuinProbability | Kind::GerberShiu | Kind::ExitBelow, _) => Column::ONE,
             (Kind::RuinPmf, _) => is_zero(&measure.time) * is_zero(&measure.before) * is_zero(&measure.deficit),
             (Kind::Dividends, _) => excess.map(|excess| excess.powf(measure.moment as f64)),

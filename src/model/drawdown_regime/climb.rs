@@ -9,8 +9,8 @@ use std::sync::LazyLock;
 use super::peak::{Chain, GOAL, Goal, LOSS, Question};
 use super::regime::Timing;
 use crate::batch::{Batch, Outcome};
-use crate::engine::transform::gauss;
 use crate::numerics::estimate::Estimate;
+use crate::numerics::quadrature::gauss;
 use crate::program::column::Column;
 
 static RULES: [LazyLock<[Rule; 2]>; 2] =

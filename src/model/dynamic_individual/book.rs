@@ -1,7 +1,7 @@
 //! The keys of `[model]`, and their values on a batch.
 
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::engine::transform::ClaimStages;
+use crate::engine::transform::{ClaimStages, Rhythm};
 use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
@@ -136,6 +136,14 @@ impl Book {
         self.premiums.iter().zip(1..).fold(highest, |rate, (premium, count)| {
             contracts.is(|given| given == f64::from(count)).select(premium, &rate)
         })
+    }
+
+    pub fn rhythm(&self) -> Rhythm {
+        let (mut rhythm, n) = (Rhythm::default(), self.seasons);
+        let onward = |i: usize, j: usize| if j == (i + 1) % n { self.season_rate.clone() } else { Column::ZERO };
+        rhythm.add_chain(n, || Grid::from_fn(n, n, onward));
+        rhythm.add_claims(self.law(), &self.premiums);
+        rhythm
     }
 
     /// Adds claims that come at `rate` in `phase`, pass through the stages from `first` on, and lead back to it.

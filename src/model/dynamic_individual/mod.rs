@@ -64,6 +64,8 @@ impl Model for DynamicIndividual {
         };
         let engine =
             Engine::begin(batch, "two fluid flows, by doubling", book.order(), measures.iter().map(solves).sum())?;
+        let rhythm = book.rhythm();
+        let engine = engine.with_rhythm(&rhythm);
         let below = Below::new(engine, &book);
         let above = Above::new(engine, &book, &below);
         let solver = |points: &Points, discount: &Column, surplus: &Column| {

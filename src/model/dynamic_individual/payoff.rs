@@ -1,11 +1,15 @@
 //! What a fall below 0 is worth if it is the last, by its phase: the contracts in force, the stage
 //! of the year, and the stage of the claim.
 
+use std::collections::HashMap;
+
 use super::below::Below;
 use crate::batch::Outcome;
-use crate::engine::transform::{Penalty, Points, Span, integrate};
+use crate::engine::transform::Points;
+use crate::measure::penalty::{Outline, Penalty, SinglePenalty};
 use crate::measure::{BEFORE, DEFICIT};
 use crate::numerics::estimate::Transform;
+use crate::numerics::quadrature::{Sampled, Span, integrate};
 use crate::numerics::root::solve_increasing;
 use crate::numerics::uniformisation::Curve;
 use crate::program::column::Column;
@@ -51,7 +55,8 @@ impl Below<'_> {
 
     /// The mean penalty, over the instances.
     pub(super) fn penalties(&self, points: &Points, discount: &Column, formula: &Formula) -> Outcome<Vec<Transform>> {
-        let penalties = Penalty::of_systems(self.engine.batch, formula);
+        let (batch, singles) = (self.engine.batch, Penalty::new(self.engine.batch, formula).singles());
+        let penalties: Vec<_> = singles.iter().map(SinglePenalty::of_depth).cycle().take(batch.systems()).collect();
         let falls: Vec<Span> = (0..penalties.len()).map(|system| self.book.stages.decay(0, system).span()).collect();
         let integral = Integral { below: self, discount, reach: self.reach(discount)?, penalties, falls };
         self.by_contracts(points, points.count(), |lanes| match formula.uses_variable(BEFORE) {
@@ -79,8 +84,8 @@ struct Integral<'a> {
     discount: &'a Column,
     /// Of the deficit, over the lanes.
     reach: Column,
-    /// This and the range of the depth of a fall run over the systems.
-    penalties: Vec<Penalty>,
+    /// In the depth of the fall and the deficit. This and the range of that depth run over the systems.
+    penalties: Vec<SinglePenalty>,
     falls: Vec<Span>,
 }
 
@@ -109,12 +114,12 @@ impl Integral<'_> {
         lanes: &Points,
         depth: &Column,
         deficit: &Column,
-        values: Vec<Transform>,
+        values: &[Transform],
     ) -> Outcome<Vec<Transform>> {
         let (mut weights, system) = (Vec::new(), |lane: &usize| self.below.system(*lane));
         for run in lanes.rows.chunk_by(|a, b| system(a) == system(b)) {
             let places: Vec<usize> = (weights.len()..weights.len() + run.len()).collect();
-            let variables = [&-depth.gather(&places), &deficit.gather(&places)];
+            let variables = [&depth.gather(&places), &deficit.gather(&places)];
             let penalty = self.penalties[system(&run[0])].at(self.below.engine.batch, variables)?;
             weights.extend((0..run.len()).map(|place| penalty.at(place)));
         }
@@ -122,35 +127,50 @@ impl Integral<'_> {
         Ok(values.iter().map(|values| values.scaled(&weights)).collect())
     }
 
+    fn penalty(&self, lane: usize) -> &SinglePenalty {
+        &self.penalties[self.below.system(lane)]
+    }
+
     /// From `depth` in each stage of the year, or without one from 0 in each phase.
     fn over_deficit(&self, lanes: &Points, depth: Option<&Column>) -> Outcome<Vec<Transform>> {
+        let depth_at = |place: usize| depth.map_or(0.0, |depth| depth.at(place));
         let span = |(place, &lane): (usize, &usize)| {
-            let depth = depth.map_or(0.0, |depth| depth.at(place));
-            let span = self.span(lanes, place, depth + self.reach.at(lane), depth);
-            self.penalties[self.below.system(lane)].cut(span, &|deficit| [(-depth).into(), deficit.clone()])
+            let span = self.span(lanes, place, depth_at(place) + self.reach.at(lane), depth_at(place));
+            self.penalty(lane).cut(span, DEFICIT, depth_at(place))
         };
-        integrate(&lanes.rows.iter().enumerate().map(span).collect::<Vec<_>>(), &|places, deficit| {
+        let unseen = |place: usize, panel| self.penalty(lanes.rows[place]).unseen(DEFICIT, panel, depth_at(place));
+        integrate(&lanes.rows.iter().enumerate().map(span).collect::<Vec<_>>(), &unseen, &|places, deficit| {
             let (lanes, depth) = (lanes.pick(places), depth.map(|depth| depth.gather(places)));
             let density = self.below.ruin_at(&lanes, self.discount, depth.as_ref(), deficit)?;
-            self.penalised(&lanes, depth.as_ref().unwrap_or(&Column::ZERO), deficit, density)
+            let values = self.penalised(&lanes, depth.as_ref().unwrap_or(&Column::ZERO), deficit, &density)?;
+            Ok(Sampled { values, weights: density.iter().map(Transform::size).collect() })
         })
     }
 
     fn over_depth(&self, lanes: &Points, with_deficit: bool) -> Outcome<Vec<Transform>> {
+        let mut outlines = HashMap::new();
+        for &lane in &lanes.rows {
+            let (falls, reach) = (&self.falls[self.below.system(lane)], self.reach.at(lane));
+            outlines.entry(lane).or_insert_with(|| {
+                let deficits = Span::graded(falls.edges[1], falls.end() + reach, true);
+                Outline::new(self.penalty(lane), falls.end(), &deficits, &|y| (-LAST_DECAY * y / reach).exp())
+            });
+        }
         let span = |(place, &lane): (usize, &usize)| {
-            let system = self.below.system(lane);
-            let span = self.span(lanes, place, self.falls[system].end(), 0.0);
-            self.penalties[system].cut(span, &|depth| [-depth, f64::MIN_POSITIVE.into()])
+            let mut span = self.span(lanes, place, self.falls[self.below.system(lane)].end(), 0.0);
+            span.cut(outlines[&lane].breaks.iter().copied());
+            span
         };
-        integrate(&lanes.rows.iter().enumerate().map(span).collect::<Vec<_>>(), &|places, depth| {
+        let unseen = |place: usize, panel| outlines[&lanes.rows[place]].unseen(panel);
+        integrate(&lanes.rows.iter().enumerate().map(span).collect::<Vec<_>>(), &unseen, &|places, depth| {
             let lanes = lanes.pick(places);
+            let ruin = self.below.ruin_from(&lanes, self.discount, depth)?;
             let by_season = match with_deficit {
                 true => self.over_deficit(&lanes, Some(depth))?,
-                false => {
-                    self.penalised(&lanes, depth, &Column::ZERO, self.below.ruin_from(&lanes, self.discount, depth)?)?
-                }
+                false => self.penalised(&lanes, depth, &Column::ZERO, &ruin)?,
             };
-            Ok(self.below.landing(&lanes, depth, &by_season))
+            let weights = self.below.landing(&lanes, depth, &ruin).iter().map(Transform::size).collect();
+            Ok(Sampled { values: self.below.landing(&lanes, depth, &by_season), weights })
         })
     }
 }

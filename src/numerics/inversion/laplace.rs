@@ -5,8 +5,8 @@
 //! 4 to 8 times t, so the times of an octave share their nodes. For a small f the line γ moves to
 //! the saddle point, where the terms are no larger than their sum; failing that, T grows.
 //!
-//! The error has three parts: the change under a shorter window, the transform's own errors, and a
-//! Chernoff bound on the aliased values f(t + T), f(t + 2T), ….
+//! The error has four parts: the change under a shorter window, the waves in f that are too fast for
+//! the nodes, the transform's own errors, and a Chernoff bound on the aliased values f(t + T), f(t + 2T), ….
 
 use std::collections::{BTreeMap, HashMap};
 use std::f64::consts::{PI, TAU};
@@ -27,6 +27,12 @@ const WIDE_RUNGS: i32 = 4;
 const MAX_WIDENINGS: usize = 2;
 /// The bounds on rounding and aliasing are generous, and dear to lower, so they may reach this many targets.
 const FLOOR: f64 = 5.0;
+/// The value is compared with that from this share of the nodes. A wave counts as seen if it lies
+/// within the second share, where the two windows give it clearly different weights.
+const SHORTER: f64 = 0.82;
+const SEEN: f64 = 0.75;
+/// Beside a kink the error falls only as 1/nodes, and is then 0.82/0.18 of the change under the shorter window.
+const CHANGE_SAFETY: f64 = 5.0;
 /// Nodes are added in multiples of this.
 const NODE_STEP: usize = 8;
 
@@ -78,6 +84,7 @@ pub(crate) struct Inverter<'a, E> {
     transform: &'a dyn Fn(&Nodes) -> Result<Transform, E>,
     /// For each row, the first with the same transform.
     leaders: Vec<usize>,
+    waves: Box<dyn Fn(usize, f64, f64) -> f64 + 'a>,
     lines: HashMap<Line, Vec<Transform<f64>>>,
 }
 
@@ -87,7 +94,13 @@ impl<'a, E> Inverter<'a, E> {
         let mut seen = HashMap::new();
         let bits = |row| keys.iter().map(|key| key.at(row).to_bits()).collect::<Vec<_>>();
         let leaders = (0..settings.rows).map(|row| *seen.entry((row % settings.systems, bits(row))).or_insert(row));
-        Self { leaders: leaders.collect(), settings, transform, lines: HashMap::new() }
+        Self { leaders: leaders.collect(), settings, transform, lines: HashMap::new(), waves: Box::new(|_, _, _| 0.0) }
+    }
+
+    /// For an f that may oscillate. Given a system, an angular frequency and a time, `waves` gives the
+    /// relative size then of all faster oscillations. The nodes alone cannot tell that there are any.
+    pub fn with_waves(self, waves: impl Fn(usize, f64, f64) -> f64 + 'a) -> Self {
+        Self { waves: Box::new(waves), ..self }
     }
 
     /// f and its absolute error, over the rows. f is known to vanish before `delays`, and at a time
@@ -173,7 +186,8 @@ impl<'a, E> Inverter<'a, E> {
         RUNGS.filter(|_| attempt.probed).filter_map(expected).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 
-    /// f(x) ≤ γ′ F(γ′) e^(γ′x) where f rises, and is of that size for a density.
+    /// f(x) ≤ γ′ F(γ′) e^(γ′x) where f rises, and is of that size for a density. The factor 2 is for
+    /// the later copies, each of which is smaller than the one before by e^(−(γ − γ′)T) < 1/2.
     fn aliasing(&self, attempt: &Attempt, rung: i32) -> f64 {
         let (gamma, period) = (self.abscissa(Line { rung, ..attempt.line }), period(attempt.line));
         let bound = |left: i32| {
@@ -208,9 +222,11 @@ impl<'a, E> Inverter<'a, E> {
         // Near a kink the error falls only as a power of the number of nodes, and in waves. The real
         // part of a change may vanish by chance, but its modulus does not.
         let value = average(1.0);
-        let (value, change) = (value.re, 5.0 * (value - average(0.82)).norm());
+        let (value, change) = (value.re, CHANGE_SAFETY * (value - average(SHORTER)).norm());
         let lift = |size: f64| scaled(2.0 * size / period, self.abscissa(attempt.line) * attempt.time);
-        (lift(value), lift(change), lift(variance.sqrt() * unit))
+        let reached = SEEN * TAU * attempt.nodes as f64 / period;
+        let unseen = (self.waves)(attempt.row % self.settings.systems, reached, attempt.clearance * period);
+        (lift(value), lift(change + unseen * value.abs()), lift(variance.sqrt() * unit))
     }
 
     /// f(0+) = lim s F(s), where a limit of 0 shows as a value that still falls with s.

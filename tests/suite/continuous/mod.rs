@@ -1,6 +1,7 @@
 //! The `continuous` and `dynamic-individual` models.
 
 mod any_law;
+mod awkward;
 mod bad_input;
 mod closed_forms;
 mod dynamic;

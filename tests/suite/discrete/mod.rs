@@ -1,5 +1,6 @@
 //! `discrete`, `delayed-claims` and `gm1` over an infinite horizon.
 
+mod awkward_laws;
 mod barriers;
 mod chain;
 mod closed_forms;

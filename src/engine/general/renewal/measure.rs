@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use super::basis::{AT_ONCE, Basis, add_moments, evaluate};
-use crate::engine::transform::gauss;
 use crate::law::Single;
+use crate::numerics::quadrature::gauss;
 
 static TABLE: LazyLock<Basis> = LazyLock::new(|| Basis::open(19));
 const MAX_PIECES: usize = 4000;
@@ -32,6 +32,9 @@ pub(crate) struct Measure<'a> {
     /// Where the density may have features, in order; and a typical distance.
     breakpoints: Vec<f64>,
     scale: f64,
+    /// A piece near 0 with less mass than this need not be accurate, and a pole at 0 is lumped within `finest` of it.
+    faint: f64,
+    finest: f64,
     /// The table reaches this far.
     reach: f64,
     /// The mass that the table may have wrong, beyond rounding.
@@ -47,6 +50,8 @@ impl<'a> Measure<'a> {
             source: None,
             breakpoints,
             scale,
+            faint: 1e-25,
+            finest: 1e-9 * scale,
             reach: 0.0,
             error: 0.0,
         }
@@ -67,6 +72,8 @@ impl<'a> Measure<'a> {
             };
             let density = move |x: f64| wait.density(x / premium) * weight(x / premium) / premium;
             measure.source = Some((Box::new(density), Box::new(lump)));
+            // Short waits may be very rare, and yet the only way to a result.
+            measure.faint *= wait.expect(0.0, scale / premium, &[], &|_| 1.0);
         }
         measure.atoms = atoms.into_iter().map(|(time, mass)| (premium * time, mass * weight(time))).collect();
         measure
@@ -89,6 +96,12 @@ impl<'a> Measure<'a> {
             source: Some((Box::new(move |x| factor * law.tail(x)), Box::new(lump))),
             ..Self::empty(law.breakpoints(), scale)
         }
+    }
+
+    /// For use beside a source that has the exact tail. A lump at 0 leaves the two at odds over its
+    /// width, so that is made as small as a rounding error.
+    pub fn finely(self) -> Self {
+        Self { finest: 1e-14 * self.scale, ..self }
     }
 
     /// Tabulates up to `end` at least. The pieces do not depend on how far that is.
@@ -114,14 +127,14 @@ impl<'a> Measure<'a> {
         let mut series = TABLE.series(&values);
         // A value far out in a tail, or beside a pole, is itself less exact.
         let noise = f64::EPSILON * (most * (16.0 + (most * width).ln().abs()) + 4.0 * (most - least) * hi / width);
-        let negligible = hi <= self.scale && most * width < 1e-25;
+        let negligible = hi <= self.scale && most * width < self.faint;
         if most.is_finite()
             && (Basis::roughness(&series) <= 4.0 * noise || negligible || self.pieces.len() >= MAX_PIECES)
         {
             self.error += (Basis::roughness(&series) - 4.0 * noise).max(0.0) * width;
             series.truncate(series.iter().rposition(|term| term.abs() > 0.25 * noise).map_or(1, |last| last + 1));
             self.pieces.push(Piece { lo, hi, series });
-        } else if width < 1e-9 * hi.max(self.scale) {
+        } else if width < self.finest.max(1e-9 * hi) {
             let atom = lump(lo, hi);
             self.atoms.insert(self.atoms.partition_point(|other| other.0 < atom.0), atom);
         } else {

@@ -10,8 +10,9 @@ use std::collections::HashMap;
 use nalgebra::{DMatrix, DVector};
 
 use crate::engine::general::renewal::{Basis, Measure, breaks};
-use crate::engine::transform::{Decay, Span, gauss};
+use crate::engine::transform::Decay;
 use crate::law::Single;
+use crate::numerics::quadrature::{Span, gauss};
 use crate::numerics::uniformisation::Curve;
 
 /// The degrees of the solution that guides the panels, and of the one that is reported.
@@ -37,6 +38,15 @@ pub(super) struct Setting<'a> {
     pub claim_weight: f64,
     pub height: f64,
     pub tolerance: f64,
+}
+
+impl Setting<'_> {
+    /// The law of the premium earned in a wait, up to `depth`.
+    fn measure<'a>(&self, wait: &'a Single, depth: f64) -> Measure<'a> {
+        let mut measure = Measure::of_wait(wait, self.premium, self.discount, self.scale.min(depth)).finely();
+        measure.extend(depth * (1.0 + 2.0 * NUDGE));
+        measure
+    }
 }
 
 /// g for a wait of some law, given the time that it takes to reach the top.
@@ -78,11 +88,7 @@ impl Solution {
 
 impl<'a> Strip<'a> {
     pub fn new(setting: &'a Setting<'a>, quantities: Vec<Quantity<'a>>) -> Self {
-        let measure = |wait| {
-            let mut measure = Measure::of_wait(wait, setting.premium, setting.discount, setting.scale);
-            measure.extend(setting.height * (1.0 + 2.0 * NUDGE));
-            measure
-        };
+        let measure = |wait| setting.measure(wait, setting.height);
         Self {
             setting,
             quantities,
@@ -108,8 +114,15 @@ impl<'a> Strip<'a> {
 
     /// m for each quantity, at the start of the first wait.
     pub fn at_start(&self, solution: &Solution, depth: f64) -> Vec<f64> {
-        let (wait, depth) = (self.setting.first.as_ref().unwrap_or(&self.setting.wait), depth * (1.0 + NUDGE / 100.0));
-        let inside = waiting(self.first.as_ref().unwrap_or(&self.later), &solution.basis, &solution.edges, depth);
+        let wait = self.setting.first.as_ref().unwrap_or(&self.setting.wait);
+        let depth = if wait.atoms().is_empty() { depth } else { depth * (1.0 + NUDGE / 100.0) };
+        // No wait may start below the last panel: however short the gap, it can hold much of their mass.
+        let mut edges = solution.edges.clone();
+        edges.last_mut().into_iter().for_each(|bottom| *bottom = bottom.max(depth));
+        let shallow = (depth > 0.0 && depth < 1e-3 * self.setting.scale.min(self.setting.height))
+            .then(|| self.setting.measure(wait, depth));
+        let measure = shallow.as_ref().or(self.first.as_ref()).unwrap_or(&self.later);
+        let inside = waiting(measure, &solution.basis, &edges, depth);
         let value = |(k, source): (usize, f64)| source + solution.before.column(k).dot(&inside);
         self.sources_of(wait, depth).into_iter().enumerate().map(value).collect()
     }

@@ -1,27 +1,19 @@
-//! Infinite sums over claim sizes, with an estimate of their error.
+//! Many infinite sums on common nodes, with an estimate of their errors.
 //!
-//! A light tail is summed until it is negligible. A heavy one is summed for a while, and the rest
+//! The first terms are added one by one. The rest, if it is wanted,
 //! is an integral with Gregory's end correction, taken by the trapezoidal rule on a logarithmic
 //! scale. There a power of the size is a geometric series, which shows whether it diverges.
 
-/// Gregory's coefficients of the forward differences.
-const GREGORY: [f64; 8] = [
-    1.0 / 2.0,
-    -1.0 / 12.0,
-    1.0 / 24.0,
-    -19.0 / 720.0,
-    3.0 / 160.0,
-    -863.0 / 60480.0,
-    275.0 / 24192.0,
-    -33953.0 / 3628800.0,
-];
+use super::gregory::end_weights;
+
 /// The integral's step and first node in t, where the size past the start is `SCALE · exp(t − exp(−t))`.
 const STEP: f64 = 1.0 / 3.0;
 const FIRST_NODE: f64 = -3.5;
 const SCALE: f64 = 32.0;
 /// A ratio of terms from here up is taken to be 1 or more.
 const DIVERGENT: f64 = 1.0 - 1e-7;
-/// How many times the difference between two rules is taken as the error.
+/// How many times the difference between two rules is taken as the error. Their nodes interleave, so
+/// their leading errors are opposite and half the difference would do; the rest is for the next order.
 const SAFETY: f64 = 4.0;
 
 /// Many sums at once. A value may be infinite or NaN.
@@ -33,41 +25,36 @@ pub(crate) struct Sums {
 }
 
 /// How the terms go on after those that are summed one by one.
-pub(super) enum Tail {
-    Negligible,
+pub(crate) enum Tail {
+    /// The caller accounts for them.
+    LeftOut,
     /// Smoothly, as far as `limit`. `power_law` says which sums have terms that end as a power; it repeats.
-    Smooth {
-        limit: f64,
-        power_law: Vec<bool>,
-    },
+    Smooth { limit: f64, power_law: Vec<bool> },
 }
 
 /// The terms at one place; empty if all are 0.
-pub(super) type Terms<'a> = &'a dyn Fn(f64) -> Vec<f64>;
+type Terms<'a> = &'a dyn Fn(f64) -> Vec<f64>;
 
 impl Sums {
-    pub(super) fn zeros(len: usize) -> Self {
+    pub fn zeros(len: usize) -> Self {
         Self { values: vec![0.0; len], uncertainties: vec![0.0; len] }
     }
 
     /// `len` sums over the whole numbers from `first` on, of which `count` are taken one by one. The
     /// last `overlap` of those also serve to estimate the error.
-    pub(super) fn of(len: usize, first: f64, count: usize, overlap: usize, tail: &Tail, terms: Terms<'_>) -> Self {
+    pub fn of(len: usize, first: f64, count: usize, overlap: usize, tail: &Tail, terms: Terms<'_>) -> Self {
         let (mut sums, mut last, mut sizes) = (Self::zeros(len), vec![0.0; len], vec![0.0; len]);
         // From the far end, so that the small terms are added first.
         for k in (0..count).rev() {
             if k + overlap + 1 == count {
                 last.clone_from(&sums.values);
-                if matches!(tail, Tail::Negligible) {
-                    add(&mut sums.uncertainties, SAFETY, &sizes);
-                }
             }
             for ((sum, size), term) in sums.values.iter_mut().zip(&mut sizes).zip(terms(first + k as f64)) {
                 *sum += term;
                 *size += term.abs();
             }
         }
-        // What terms of both signs have cancelled.
+        // What terms of both signs have cancelled. A term is good to a few ε, and so is a sum begun at its small end.
         let cancelled: Vec<f64> = sizes.iter().zip(&sums.values).map(|(size, sum)| (size - sum.abs()).abs()).collect();
         add(&mut sums.uncertainties, 16.0 * f64::EPSILON, &cancelled);
         if let Tail::Smooth { limit, power_law } = tail {
@@ -122,17 +109,6 @@ impl Sums {
 
 fn add(sums: &mut [f64], weight: f64, terms: &[f64]) {
     sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
-}
-
-/// What a sum has over its integral, as weights of its first terms.
-fn end_weights() -> [f64; GREGORY.len()] {
-    let (mut weights, mut difference) = ([0.0; GREGORY.len()], [0.0; GREGORY.len()]);
-    difference[0] = 1.0;
-    for coefficient in GREGORY {
-        add(&mut weights, coefficient, &difference);
-        difference = std::array::from_fn(|k| if k > 0 { difference[k - 1] } else { 0.0 } - difference[k]);
-    }
-    weights
 }
 
 #[cfg(test)]

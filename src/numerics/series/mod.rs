@@ -1,20 +1,17 @@
-//! Long and infinite sums of smooth terms, by Gregory's form of the Euler–Maclaurin formula.
+//! Long and infinite sums of smooth terms, as integrals with Gregory's correction at their ends.
+//!
+//! [`sum`] takes one series, and adapts to it. [`Sums`] takes many on common nodes, with their errors.
+
+mod batched;
+mod gregory;
+
+pub(crate) use batched::{Sums, Tail};
+
+use gregory::{TERMS, end_correction};
 
 use super::quadrature::{self, Function};
 use super::total::Total;
 
-const GREGORY: [f64; 10] = [
-    1.0 / 2.0,
-    1.0 / 12.0,
-    1.0 / 24.0,
-    19.0 / 720.0,
-    3.0 / 160.0,
-    863.0 / 60_480.0,
-    275.0 / 24_192.0,
-    33_953.0 / 3_628_800.0,
-    8_183.0 / 1_036_800.0,
-    3_250_433.0 / 479_001_600.0,
-];
 /// A range this short is cheaper to add up than to integrate.
 const SHORT: f64 = 128.0;
 /// The most terms added one by one at an end of a range, while waiting for them to turn smooth.
@@ -51,11 +48,11 @@ fn add_range(total: &mut Total, f: Function<'_>, integral: &dyn Fn(f64, f64) -> 
     let mut ends = [first, last];
     let mut corrections = [0.0; 2];
     for (side, step) in [(0, 1.0), (1, -1.0)] {
-        for _ in 0..MAX_PEELED / GREGORY.len() {
+        for _ in 0..MAX_PEELED / TERMS {
             if ends[side] > DENSE || ends[1] - ends[0] < SHORT {
                 break;
             }
-            let terms: [f64; GREGORY.len()] = std::array::from_fn(|j| f(ends[side] + step * j as f64));
+            let terms: [f64; TERMS] = std::array::from_fn(|j| f(ends[side] + step * j as f64));
             let (correction, uncertainty) = end_correction(terms);
             if uncertainty <= 1e-14 * terms[0].abs() + 1e-17 * total.value().abs() + 1e-305 || !uncertainty.is_finite()
             {
@@ -75,19 +72,6 @@ fn add_range(total: &mut Total, f: Function<'_>, integral: &dyn Fn(f64, f64) -> 
     }
 }
 
-/// What an end adds to the integral, from the terms going inwards; and the size of its last parts.
-fn end_correction(mut terms: [f64; GREGORY.len()]) -> (f64, f64) {
-    let (mut correction, mut last_two) = (0.0, [0.0_f64; 2]);
-    for (order, weight) in GREGORY.iter().enumerate() {
-        correction += weight * terms[0];
-        last_two = [last_two[1], weight * terms[0]];
-        for j in 0..terms.len() - 1 - order {
-            terms[j] -= terms[j + 1];
-        }
-    }
-    (correction, last_two[0].abs().max(last_two[1].abs()))
-}
-
 /// A smooth function at `x` from its values at the nearest eight whole numbers; near 0, where
 /// there are not so many, its value at the one below.
 pub(crate) fn interpolate(f: Function<'_>, x: f64) -> f64 {
@@ -99,4 +83,21 @@ pub(crate) fn interpolate(f: Function<'_>, x: f64) -> f64 {
     let basis = |i: f64| offsets().filter(|&j| j != i).map(|j| (x - below - j) / (i - j)).product::<f64>();
     let value: f64 = offsets().map(|i| basis(i) * f(below + i)).sum();
     if value.is_nan() { f(below) } else { value.max(0.0) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sums_agree_with_their_closed_forms() {
+        let zeta = std::f64::consts::PI.powi(2) / 6.0;
+        for (found, exact) in [
+            (sum(&|k| 1.0 / (k * k), 1.0, f64::INFINITY, &[]), zeta),
+            (sum(&|k| (-1e-5 * k).exp(), 0.0, f64::INFINITY, &[]), -1.0 / (-1e-5f64).exp_m1()),
+            (sum(&|k| (k - 5000.0).abs(), 0.0, 1e4, &[5000.0]), 5000.0 * 5001.0),
+        ] {
+            assert!((found / exact - 1.0).abs() < 1e-13, "{found} for {exact}");
+        }
+    }
 }
