@@ -3,6 +3,7 @@
 // A workgroup works out a run at a time, and each invocation writes one of its outputs. The host defines
 // WHOLE. If it is true, a workgroup takes all the runs of one problem through many steps. If not, a
 // dispatch is one stage of one step, with a workgroup for each run, so that one large problem fills the device.
+// It also defines TILE, and TILED: whether any convolution is long enough for tiles.
 
 // An address has its bank in the top two bits.
 struct Band {
@@ -116,11 +117,34 @@ fn convolve(band: Band, len: u32, lane: u32) -> Real {
     return ((sources[48u + own] + sources[32u + own]) + (sources[16u + own] + sources[own]))[lane % 4u];
 }
 
+// The same straight from `memory`, for a band too short to repay the barriers of a tile.
+fn slide(band: Band, lane: u32) -> Real {
+    let first = at(band.weight);
+    let source = at(band.source) + lane;
+    var sums = Four();
+    var left = band.taps;
+    for (; left >= 4u; left -= 4u) {
+        let w = first + left - 4u;
+        let s = source - left + 4u;
+        sums += Four(memory[w], memory[w + 1u], memory[w + 2u], memory[w + 3u])
+            * Four(memory[s], memory[s - 1u], memory[s - 2u], memory[s - 3u]);
+    }
+    var sum = (sums.w + sums.z) + (sums.y + sums.x);
+    for (; left >= 1u; left--) {
+        sum += memory[first + left - 1u] * memory[source - left + 1u];
+    }
+    return sum;
+}
+
 // A run is one convolution, or else a sum of lone taps.
 fn work_out(run: Run, lane: u32) {
     var sum = Real(0);
     if run.first_band < run.end_band && bands[run.first_band].taps > 1u {
-        sum = convolve(bands[run.first_band], run.len, lane);
+        if TILED {
+            sum = convolve(bands[run.first_band], run.len, lane);
+        } else if lane < run.len {
+            sum = slide(bands[run.first_band], lane);
+        }
     } else if lane < run.len {
         for (var index = run.first_band; index < run.end_band; index++) {
             let band = bands[index];

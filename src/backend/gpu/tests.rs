@@ -39,7 +39,7 @@ fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
     for body in Variant::ALL
         .map(Variant::source)
         .into_iter()
-        .chain(SHARINGS.map(Sharing::source))
+        .chain(SHARINGS.iter().flat_map(|sharing| [false, true].map(|is_tiled| sharing.source(is_tiled))))
         .chain(others.map(str::to_owned))
     {
         for precision in [Precision::F32, Precision::F64] {
@@ -65,7 +65,7 @@ fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
 
 #[test]
 fn host_and_shader_lay_out_instructions_alike() {
-    let modules = [Variant::ALL[0].source(), Sharing::Whole.source()].map(|body| parse(Precision::F32, &body));
+    let modules = [Variant::ALL[0].source(), Sharing::Whole.source(true)].map(|body| parse(Precision::F32, &body));
     let layout = |name: &str| {
         let found = modules
             .iter()
@@ -158,12 +158,13 @@ fn no_spoilt_command_passes_for_a_result() {
     }
 }
 
-/// Lattices on either side of each edge of a tile, in legs that now match the device's guess and now do not.
+/// Lattices on either side of each edge of a tile, and too short for one, in legs that now match the device's guess and now do not.
 #[test]
 fn both_sharings_of_the_lattice_follow_the_cpu_leg_by_leg() {
     let Some(gpu) = open(Precision::F64) else { return };
-    for sharing in SHARINGS {
-        let mut ours = [1, 15, 16, 64, 191, 192, 193, 450].map(|levels| Problem::sample(levels, 0).0);
+    let sizes = [&[1, 15, 16, 64, 191, 192, 193, 450][..], &[1, 2, 3, 18, 31]];
+    for (sharing, sizes) in SHARINGS.into_iter().flat_map(|sharing| sizes.map(|sizes| (sharing, sizes))) {
+        let mut ours: Vec<Problem> = sizes.iter().map(|&levels| Problem::sample(levels, 0).0).collect();
         let (mut theirs, trips) = (ours.clone(), gpu.usage().submissions);
         let dues = [2, 2, 2, 2, 2, 2, 2, 2, 4, 4, 4, 3, 1, 0, 3];
         for (call, due) in dues.into_iter().enumerate() {

@@ -16,6 +16,9 @@ use crate::program::matrix::Fallible;
 
 /// The taps that a workgroup holds in its own memory at a time.
 const TILE: usize = 192;
+/// Up to this many taps, as in the recurrence of a phase-type law, the shader does without tiles. It then
+/// needs no workgroup memory, and makes no more loop passes than for one tile.
+const FEW_TAPS: u32 = 32;
 /// The dispatches that are listed before they are sent.
 const MAX_LISTED: usize = 1 << 14;
 /// The most legs in one round trip, and the most numbers that they may bring back.
@@ -25,11 +28,11 @@ const MAX_AHEAD: usize = 1 << 20;
 const AHEAD_SHARE: f64 = 0.25;
 
 impl Sharing {
-    pub(super) fn source(self) -> String {
+    pub(super) fn source(self, is_tiled: bool) -> String {
         // Between dispatches the driver makes memory coherent, and the nearest cache can be used.
         let (body, is_whole) = (include_str!("../../../../shaders/lattice.wgsl"), self == Self::Whole);
         let body = if is_whole { body.into() } else { body.replace("@coherent", "") };
-        format!("const WHOLE = {is_whole};\nconst TILE = {TILE}u;\n{body}")
+        format!("const WHOLE = {is_whole};\nconst TILED = {is_tiled};\nconst TILE = {TILE}u;\n{body}")
     }
 }
 
@@ -140,7 +143,9 @@ impl Gpu {
         wants_states: bool,
     ) -> Fallible<Readback> {
         let written = [false, false, false, false, true];
-        let pipeline = &self.pipeline(&format!("lattice {sharing:?}"), &written, || sharing.source())?;
+        let is_tiled = bands.iter().any(|band| band.taps > FEW_TAPS);
+        let name = format!("lattice {sharing:?}{}", if is_tiled { " in tiles" } else { "" });
+        let pipeline = &self.pipeline(&name, &written, || sharing.source(is_tiled))?;
         let starts = self.upload(&sharing.arrange(&mut tasks))?;
         let runs = self.upload(&tasks.iter().map(|task| task.run).collect::<Vec<_>>())?;
         let (bands, scales) = (self.upload(&bands)?, self.upload_reals(&scales)?);
