@@ -4,6 +4,7 @@
 //! must be. A law's phase-type form is assembled over columns. All else is computed in plain numbers,
 //! once for each distinct set of parameters, with the tools in [`single`].
 
+mod ages;
 mod arrivals;
 mod chain;
 mod claims;
@@ -20,6 +21,7 @@ mod single;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use ages::{Age, NEVER, Wait};
 pub(crate) use arrivals::{
     ContinuousArrivals, ContinuousArrivalsSpec, DiscreteArrivals, DiscreteArrivalsSpec, Markov, Waits,
 };

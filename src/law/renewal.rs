@@ -1,8 +1,9 @@
 //! Renewal arrivals: independent waits, of which the first may have a law of its own.
 
+use super::ages::by_age;
 use super::families::Stationary;
 use super::family::{Law, Spec};
-use super::{DiscreteLaw, Markov, Phases, Tables, Time};
+use super::{DiscreteLaw, Markov, Phases, Time};
 use crate::batch::{Batch, MAX_ORDER, Outcome, shown};
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Read, Value};
@@ -147,25 +148,6 @@ fn join(wait: &Phases, first: Option<&Phases>) -> Markov {
     }
     initial.add_block(0, first.map_or(0, |_| wait.order()), &first.unwrap_or(wait).initial);
     Markov { quiet, claim, initial, error: Column::ZERO }
-}
-
-/// A phase for each age of a wait. The last stands for all later ones, and keeps their mean.
-fn by_age(tables: &Tables, order: usize) -> Phases {
-    let ratio = |part: &Column, whole: &Column, otherwise: f64| {
-        part.zip(
-            whole,
-            |part, whole| if whole > 1e-290 && whole.is_finite() { (part / whole).min(1.0) } else { otherwise },
-        )
-    };
-    let (mut phases, last) = (Phases::empty(order), order - 1);
-    phases.initial[(0, 0)] = Column::ONE;
-    for age in 0..last {
-        phases.matrix[(age, age + 1)] = ratio(&tables.tail[age + 1], &tables.tail[age], 0.0);
-        phases.exit[(age, 0)] = ratio(&tables.pmf[age + 1], &tables.tail[age], 1.0);
-    }
-    phases.matrix[(last, last)] = ratio(&tables.stop_loss[order], &tables.stop_loss[last], 0.0);
-    phases.exit[(last, 0)] = ratio(&tables.tail[last], &tables.stop_loss[last], 1.0);
-    phases
 }
 
 /// The shortest form that leaves a negligible share of the time to its last phase, and that share.

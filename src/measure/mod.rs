@@ -6,6 +6,7 @@
 mod catalogue;
 mod options;
 pub(crate) mod penalty;
+pub(crate) mod quantile;
 mod read;
 mod refusal;
 

@@ -51,6 +51,15 @@ impl Measures {
         measure::names(&self.0)
     }
 
+    /// For each measure, whether it is solved with a phase for every age of a wait that it can meet.
+    pub fn with_exact_waits(&self, batch: &Batch<'_>, source: &dyn Lower) -> Outcome<Vec<bool>> {
+        let measures = measure::options(batch, &self.0)?;
+        let timed = measures.iter().map(|measure| is_timed(batch, measure)).collect::<Outcome<Vec<_>>>()?;
+        let those: Vec<_> = measures.iter().zip(&timed).filter(|(_, timed)| **timed).map(|pair| pair.0).collect();
+        let is_exact = !those.is_empty() && horizon::lower(batch, source, &those)?.1.is_some();
+        Ok(timed.into_iter().map(|timed| timed && is_exact).collect())
+    }
+
     pub fn solve(&self, batch: &Batch<'_>, source: &dyn Lower) -> Outcome<Vec<Estimate>> {
         let measures = measure::options(batch, &self.0)?;
         let timed = measures.iter().map(|measure| is_timed(batch, measure)).collect::<Outcome<Vec<_>>>()?;

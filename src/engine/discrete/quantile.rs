@@ -4,53 +4,9 @@ use super::ruin::Ultimate;
 use super::transform::Payoff;
 use crate::batch::Outcome;
 use crate::measure::Options;
+use crate::measure::quantile::{Pace, Verdict, least_passing, level_rounding};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
-
-/// A tail this close to its bound is a tie, as when both are 1/4, and meets it.
-const TIE: f64 = 1e-11;
-/// Whole numbers above this are no longer all there in floating point.
-const LARGEST: f64 = (1u64 << 53) as f64;
-
-/// One row's search. The tail is above its bound at `low`, and not at `high`.
-#[derive(Clone, Copy)]
-struct Search {
-    low: f64,
-    high: f64,
-    /// The same, from only those probes whose errors left no doubt.
-    surely_low: f64,
-    surely_high: f64,
-}
-
-impl Search {
-    fn next(&self) -> Option<f64> {
-        let probe = if self.high.is_finite() {
-            ((self.low + self.high) / 2.0).floor()
-        } else {
-            (2.0 * self.low + 1.0).max(0.0)
-        };
-        (probe > self.low && probe < self.high && probe < LARGEST).then_some(probe)
-    }
-
-    fn record(&mut self, probe: f64, tail: f64, bound: f64, uncertainty: f64) {
-        let tied = uncertainty <= TIE * bound;
-        let meets = tail <= bound + if tied { uncertainty } else { 0.0 };
-        let (end, sure_end) =
-            if meets { (&mut self.high, &mut self.surely_high) } else { (&mut self.low, &mut self.surely_low) };
-        *end = probe;
-        if tied || (tail - bound).abs() >= uncertainty {
-            *sure_end = probe;
-        }
-    }
-
-    fn error(&self) -> f64 {
-        match self.high {
-            // Past the whole numbers, unless the search was never needed.
-            f64::INFINITY => self.high - self.low,
-            high => (self.surely_high.min(2.0 * high + 1.0) - self.surely_low - 1.0) / high.max(1.0),
-        }
-    }
-}
 
 impl Ultimate<'_> {
     pub fn deficit_quantile(&self, measure: &Options<'_>) -> Outcome<Estimate> {
@@ -67,25 +23,23 @@ impl Ultimate<'_> {
             return Ok(Estimate::exact(f64::INFINITY));
         }
         let bound = (1.0 - level) * &scale.value;
-        // A level such as 0.995 is itself rounded.
-        let bound_error = &bound * &scale.relative_error
-            + &scale.value * level.map(|level| f64::from(level < 1.0) * f64::EPSILON / 2.0);
-        let open = Search { low: -1.0, high: f64::INFINITY, surely_low: -1.0, surely_high: f64::INFINITY };
-        let mut searches = vec![open; rows];
-        while searches.iter().any(|search| search.next().is_some()) {
-            let probes: Column = searches.iter().map(|search| search.next().unwrap_or(0.0)).collect();
-            let tails = solver.ruin(&Payoff::Beyond(probes))?;
+        let bound_error = &bound * &scale.relative_error + &scale.value * level.map(level_rounding);
+        // A solve takes one deficit for each row.
+        let pace = Pace { fan: 1.0, first: 0.0, factor: 2.0 };
+        let found = least_passing(std::iter::repeat_n(f64::INFINITY, rows), pace, |points| {
+            let mut deficits = vec![0.0; rows];
+            points.iter().for_each(|&(row, deficit)| deficits[row] = deficit);
+            let tails = solver.ruin(&Payoff::Beyond(deficits.into_iter().collect()))?;
             let lost = if solver.epsilon() > f64::EPSILON { solver.tiny() } else { 0.0 };
-            for (row, search) in searches.iter_mut().enumerate() {
-                if let Some(probe) = search.next() {
-                    let uncertainty = tails.absolute_error.at(row) + bound_error.at(row) + lost;
-                    search.record(probe, tails.re.at(row), bound.at(row), uncertainty);
-                }
-            }
-        }
+            let verdict = |&(row, _): &(usize, f64)| {
+                let error = tails.absolute_error.at(row) + bound_error.at(row) + lost;
+                Verdict::at_least(bound.at(row), tails.re.at(row), error, bound.at(row))
+            };
+            Ok(points.iter().map(verdict).collect())
+        })?;
         Ok(Estimate {
-            value: searches.iter().map(|search| search.high).collect(),
-            relative_error: searches.iter().map(Search::error).collect(),
+            value: found.iter().map(|found| found.value).collect(),
+            relative_error: found.iter().map(|found| found.relative_error).collect(),
         })
     }
 

@@ -1,10 +1,10 @@
 //! From measures to queries, and from their readings back to estimates.
 
 use super::penalty::allowance;
-use super::quantile::{Bracket, Pace, Verdict};
 use super::{Case, FUNDS, LEVELS, Payoff, Process, Query, Share, Tally};
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::Level;
+use crate::measure::quantile::{Pace, Verdict, least_passing, level_rounding};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Reading};
 use crate::program::column::Column;
@@ -130,7 +130,7 @@ impl<'a> Asked<'a> {
         let unbounded = Column::from_fn(self.batch.rows(), |row| {
             let mut queries = Vec::new();
             self.queries(row, &mut queries);
-            let infinite = queries.iter().find(|query| query.horizon == f64::INFINITY && query.case.discount() == 1.0);
+            let infinite = queries.iter().find(|query| query.is_unlimited());
             let Some(query) = infinite.filter(|query| !process.outline(&query.case).paying.is_empty()) else {
                 return 0.0;
             };
@@ -269,13 +269,15 @@ impl<'a> Asked<'a> {
         self.require_ruin(&wholes)?;
         self.search(
             process,
-            Pace { fan: 16.0, first: 256.0, growth: 4.0 },
+            Pace { fan: 16.0, first: 256.0, factor: 4.0 },
             &self.options.horizon,
             |row, horizon| Query { horizon, ..self.query(row, Payoff::Ruin, 1.0) },
             |row, by_then| {
                 // At level 0 this finds the first time at which ruin can come.
-                let needed = (self.options.level.at(row) * wholes[row].value).max(f64::MIN_POSITIVE);
-                Verdict::at_least(by_then, Reading { value: needed, ..wholes[row] })
+                let (level, whole) = (self.options.level.at(row), wholes[row]);
+                let needed = Reading { value: (level * whole.value).max(f64::MIN_POSITIVE), ..whole };
+                let error = by_then.absolute_error() + needed.absolute_error();
+                Verdict::at_least(by_then.value, needed.value, error, level.min(1.0 - level) * whole.value)
             },
         )
     }
@@ -284,14 +286,14 @@ impl<'a> Asked<'a> {
         self.require_ruin(wholes)?;
         self.search(
             process,
-            Pace { fan: 1.0, first: 16.0, growth: 4.0 },
+            Pace { fan: 1.0, first: 16.0, factor: 4.0 },
             &f64::INFINITY.into(),
             |row, deficit| self.query(row, Payoff::Beyond(deficit as Level), 1.0),
             |row, beyond| {
-                Verdict::at_least(
-                    Reading { value: (1.0 - self.options.level.at(row)) * wholes[row].value, ..wholes[row] },
-                    beyond,
-                )
+                let (level, whole) = (self.options.level.at(row), wholes[row]);
+                let allowed = Reading { value: (1.0 - level) * whole.value, ..whole };
+                let error = beyond.absolute_error() + allowed.absolute_error() + level_rounding(level) * whole.value;
+                Verdict::at_least(allowed.value, beyond.value, error, allowed.value)
             },
         )
     }
@@ -305,18 +307,10 @@ impl<'a> Asked<'a> {
         query: impl Fn(usize, f64) -> Query,
         test: impl Fn(usize, Reading) -> Verdict,
     ) -> Outcome<Vec<Reading>> {
-        let mut brackets: Vec<Bracket> = (0..self.batch.rows()).map(|row| Bracket::new(most.at(row))).collect();
-        loop {
-            let of_row =
-                |(row, bracket): (usize, &Bracket)| bracket.points(pace).into_iter().map(move |point| (row, point));
-            let points: Vec<(usize, f64)> = brackets.iter().enumerate().flat_map(of_row).collect();
-            if points.is_empty() {
-                return Ok(brackets.iter().map(Bracket::reading).collect());
-            }
+        least_passing((0..self.batch.rows()).map(|row| most.at(row)), pace, |points| {
             let queries: Vec<Query> = points.iter().map(|&(row, point)| query(row, point)).collect();
-            for ((row, point), reading) in points.into_iter().zip(process.read(self.batch, &queries)?) {
-                brackets[row].learn(point, test(row, reading));
-            }
-        }
+            let readings = process.read(self.batch, &queries)?;
+            Ok(points.iter().zip(readings).map(|(&(row, _), reading)| test(row, reading)).collect())
+        })
     }
 }

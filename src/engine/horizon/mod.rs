@@ -5,26 +5,33 @@
 //! first period pays. So one pass gives every surplus and every horizon, with no subtraction.
 //!
 //! A model is a [`Process`]. [`measures`] turns measures into [`Query`]s, [`refine`] chooses
-//! lattices for them, and [`pass`] steps those on the back end.
+//! lattices for them, [`pass`] steps those on the back end, and [`walk`] reads them. Nothing is
+//! guessed on the way: [`boxes`] bounds what a cut lattice loses, and [`rest`] what a long sum has left.
 
-mod limit;
+mod boxes;
+mod edge;
 mod measures;
 mod pass;
 mod payout;
 mod penalty;
-mod quantile;
 mod refine;
+mod rest;
+mod search;
 mod sizes;
+mod stake;
 mod waits;
+mod walk;
 
 use std::ops::Range;
 
+pub(crate) use edge::with_edge;
 pub(crate) use measures::{Starts, estimates};
 pub(crate) use payout::Payout;
 pub(crate) use penalty::Share;
 pub(crate) use refine::{read_within, require_room};
 pub(crate) use sizes::{Meeting, Sizes};
-pub(crate) use waits::{Age, Waits, read_renewal};
+pub(crate) use stake::Stake;
+pub(crate) use waits::{Waits, read_renewal};
 
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::{Level, Sheet};
@@ -33,6 +40,8 @@ use crate::program::lattice::Problem;
 
 /// The most work for one lattice, in multiply-adds: a few minutes.
 pub(crate) const MAX_WORK: f64 = 5e12;
+/// A cone's work, as a share of what its widest step would take all the way.
+const CONE_SHARE: f64 = 0.4;
 
 /// What is paid, and when. Surpluses are given as levels of the lattice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -55,12 +64,26 @@ pub(crate) enum Payoff {
     ExitAbove(Level),
     /// 1 at ruin before this level is reached.
     ExitBelow(Level),
+    /// 1 on leaving a box along this axis.
+    Escape(usize),
+    /// 1 for a path that leaves a box by its top level, is held at that level from then on, and falls
+    /// so low that the true path, which is higher, might be ruined. Layer 0 has left, and layer 1 not yet.
+    Return,
 }
 
 impl Payoff {
+    /// The moment of the dividends; 1 for any other payoff.
+    pub fn moment(self) -> usize {
+        if let Self::Dividends(moment) = self { moment } else { 1 }
+    }
+
     /// The rows that each state needs: a moment of the dividends draws on all lower ones.
     pub fn layers(self) -> usize {
-        if let Self::Dividends(moment) = self { moment } else { 1 }
+        if self == Self::Return { 2 } else { self.moment() }
+    }
+
+    pub fn is_at_ruin(self) -> bool {
+        matches!(self, Self::Ruin | Self::Beyond(_) | Self::Point { .. } | Self::Penalty(..) | Self::ExitBelow(_))
     }
 }
 
@@ -81,7 +104,7 @@ impl Case {
 
     /// The discount over one period of the given layer.
     pub fn discount_of(&self, layer: usize) -> f64 {
-        self.discount().powi(layer as i32 + 1)
+        self.discount().powi(self.payoff.moment().min(layer + 1) as i32)
     }
 }
 
@@ -94,13 +117,20 @@ pub(crate) enum Tally {
     Last,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Query {
     pub case: Case,
     pub start: Level,
     pub tally: Tally,
     /// A whole number, or ∞.
     pub horizon: f64,
+}
+
+impl Query {
+    /// Whether neither a horizon nor a discount ends its sum.
+    pub fn is_unlimited(&self) -> bool {
+        self.horizon == f64::INFINITY && self.case.discount() == 1.0
+    }
 }
 
 /// The size of a lattice: its top level, the ages of a wait that it holds, and its top fund.
@@ -126,6 +156,13 @@ pub(crate) struct Size {
     pub entries: f64,
     /// A step's time, in multiply-adds.
     pub work: f64,
+}
+
+/// A lattice to read a query on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Lattice {
+    Cone,
+    Box { extent: [usize; 3], spectral: bool },
 }
 
 /// The lattice that a model is to write.
@@ -170,9 +207,30 @@ pub(crate) trait Process {
     /// All that can be reached from `start` in so many periods, which may be ∞.
     fn reach(&self, case: &Case, start: Level, periods: f64) -> Extent;
 
-    /// The least ages and fund at which it is safe to judge convergence.
+    /// What a box must hold besides the start.
     fn least(&self, _case: &Case) -> Extent {
         [0.0; 3]
+    }
+
+    /// The chance that a wait, the first or a later one, outlasts so many ages.
+    fn wait_tail(&self, _case: &Case, _ages: usize) -> f64 {
+        0.0
+    }
+
+    /// A payoff at ruin, examined on `levels.start` levels or more. Ruin comes from below `levels.end`.
+    fn stake(&self, _case: &Case, _levels: Range<usize>) -> Outcome<Stake> {
+        Ok(Stake::at_most(f64::INFINITY))
+    }
+
+    /// The payoff that bounds the chance of the paths that matter, among those that leave a box along an axis.
+    fn leaving(&self, case: &Case, axis: usize) -> Payoff {
+        if case.payoff.is_at_ruin() { Payoff::Return } else { Payoff::Escape(axis) }
+    }
+
+    /// Of a path that has just passed `size` along an axis: a bound on the discounted chance that it comes
+    /// to matter within the horizon, if one is known without stepping.
+    fn fall(&self, _case: &Case, _axis: usize, _size: f64, _horizon: f64) -> Outcome<f64> {
+        Ok(1.0)
     }
 
     /// A number of periods that every wait is a multiple of, so that the gains may go in that cycle.

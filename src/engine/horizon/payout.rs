@@ -31,7 +31,7 @@ impl Payout {
             values.iter().zip(0..).map(|(p, size)| p * f64::from(size).powi(power as i32)).collect()
         };
         let (mut uncut, mut cut, mut paid) = (Vec::new(), Vec::new(), Vec::new());
-        for power in 0..payoff.layers() {
+        for power in 0..payoff.moment() {
             uncut.extend(law.map(|(law, system)| sheet.kernel(&powered(&pmf, power), law.span(system))));
             cut.push(sheet.table(floor, &powered(&at_least, power)));
             if counted {
@@ -51,7 +51,7 @@ impl Payout {
     pub fn apply(&self, sheet: &mut Sheet, after: &[Signal], chance: f64) -> Vec<Signal> {
         let layer = |layer: usize| {
             let (mut before, mut binomial) = (after[layer].within(Level::MIN..self.floor), 1.0);
-            for power in 0..=layer {
+            for power in 0..=if self.counted { layer } else { 0 } {
                 let later = &after[layer - power];
                 if let Some(kernel) = self.uncut.get(power) {
                     let above = later.within(self.floor + 1..self.end);

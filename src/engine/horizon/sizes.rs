@@ -7,7 +7,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::penalty::{Means, Share};
-use super::{Case, Payoff};
+use super::{Case, Payoff, Stake};
 use crate::batch::{Batch, Outcome};
 use crate::engine::discrete::Penalty;
 use crate::kernel::lattice::{Kernel, Level, Recurrence, Sheet, convolution_cost};
@@ -147,7 +147,7 @@ impl<'a> Sizes<'a> {
         let sizes = |past: Level| (ahead + past) as usize..(ahead + past) as usize + len;
         let beyond = |past| self.values(case.system, sizes(past), |tables| &tables.tail, DiscreteLaw::tail_at);
         Ok(match case.payoff {
-            Payoff::Ruin | Payoff::ExitBelow(_) => beyond(0),
+            Payoff::Ruin | Payoff::ExitBelow(_) | Payoff::Return => beyond(0),
             Payoff::Beyond(deficit) => beyond(deficit + shift),
             Payoff::Point { before, deficit } => {
                 let mut values = match deficit {
@@ -163,8 +163,37 @@ impl<'a> Sizes<'a> {
                 values
             }
             Payoff::Penalty(place, share) => self.penalty(case.system, place, share, len, meeting)?,
-            Payoff::Dividends(_) | Payoff::AtLeast(_) | Payoff::ExitAbove(_) => Vec::new(),
+            Payoff::Dividends(_) | Payoff::AtLeast(_) | Payoff::ExitAbove(_) | Payoff::Escape(_) => Vec::new(),
         })
+    }
+
+    /// What ruin by such a claim can pay: see [`Process::stake`](super::Process::stake).
+    pub fn stake(&self, case: &Case, levels: Range<usize>, meeting: Meeting<'_>) -> Outcome<Stake> {
+        let with = |payoff, len| self.ruin(&Case { payoff, ..*case }, len, meeting);
+        let (len, deficit) = match case.payoff {
+            Payoff::Penalty(place, _) => {
+                // Past its last step or kink a penalty is smooth, and is taken to go on as it has begun.
+                let steps = self.penalty_of(place, meeting).map(|penalty| penalty.kinks()).transpose()?;
+                let len = levels.start.max(steps.map_or(0, |[before, _]| before)).min(levels.end);
+                // An overflow so far up is no sign of an infinite mean.
+                let infinite = [Share::InfiniteGain, Share::InfiniteLoss, Share::Uncertainty];
+                let unmet = infinite.map(|share| (case.system, Payoff::Penalty(place, share)));
+                let unmet: Vec<_> = unmet.into_iter().filter(|key| !self.met.borrow().contains(key)).collect();
+                let means = with(case.payoff, len)?;
+                unmet.iter().for_each(|key| _ = self.met.borrow_mut().remove(key));
+                return Ok(Stake::of_claim(&means, &with(Payoff::Ruin, len)?, 0.0, None));
+            }
+            Payoff::Beyond(deficit) => (levels.start, deficit),
+            Payoff::Point { deficit: Some(deficit), .. } => (levels.start, (deficit - 1).max(-meeting.shift)),
+            _ => (levels.start, -meeting.shift),
+        };
+        let is_covered = matches!(case.payoff, Payoff::Point { before: Some(before), .. } if before < len as Level);
+        let beyond = if is_covered || len >= levels.end { 0.0 } else { with(Payoff::Beyond(deficit), len)?[len - 1] };
+        Ok(Stake::of_claim(&with(case.payoff, len)?, &with(Payoff::Ruin, len)?, beyond, Some(1.0)))
+    }
+
+    fn penalty_of<'b>(&'b self, place: usize, meeting: Meeting<'b>) -> Option<Penalty<'b>> {
+        meeting.penalties[place].map(|formula| Penalty { batch: self.batch, formula, shift: meeting.shift as usize })
     }
 
     pub fn has_met(&self, case: &Case) -> bool {
@@ -181,13 +210,8 @@ impl<'a> Sizes<'a> {
     ) -> Outcome<Vec<f64>> {
         let mut penalties = self.penalties.borrow_mut();
         let means = penalties.entry((place, meeting.ahead)).or_default();
-        if let Some(formula) = meeting.penalties[place].filter(|_| means.levels < len) {
-            *means = Means::new(
-                Penalty { batch: self.batch, formula, shift: meeting.shift as usize },
-                &self.law,
-                meeting.ahead,
-                len,
-            )?;
+        if let Some(penalty) = self.penalty_of(place, meeting).filter(|_| means.levels < len) {
+            *means = Means::new(penalty, &self.law, meeting.ahead, len)?;
         }
         let of =
             |share| (0..len).map(move |level| (share, level)).map(|(share, level)| means.share(share, level, system));

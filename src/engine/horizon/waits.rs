@@ -1,15 +1,14 @@
-//! Renewal arrivals by the age of the wait, which serves any law.
+//! Renewal arrivals as the lattices need them: by the age of the wait, one system at a time.
 
 use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
 
-use crate::law::{self, DiscreteArrivals, DiscreteArrivalsSpec, Tables};
+use crate::law::{self, Age, DiscreteArrivals, DiscreteArrivalsSpec, NEVER, Wait};
 use crate::program::column::Column;
 use crate::syntax::{Item, Read};
 
 /// The ages over which a wait's tail is searched for its end.
 const SEARCHED: usize = 384;
-/// A wait is taken never to last beyond this probability.
-const NEVER: f64 = 1e-290;
 
 /// Reads the arrivals of a model that cannot take a Markovian arrival process.
 pub(crate) fn read_renewal(item: &Item<'_>, model: &str) -> Read<DiscreteArrivalsSpec> {
@@ -19,20 +18,6 @@ pub(crate) fn read_renewal(item: &Item<'_>, model: &str) -> Read<DiscreteArrival
     }
     let cause = format!("the `{model}` model takes no `map` for its arrivals");
     Err(item.fault(cause, "use the process \"renewal\" or \"bernoulli\""))
-}
-
-/// The period after a given age: the chances that it brings the claim, and that it does not.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Age {
-    pub claim: f64,
-    pub quiet: f64,
-}
-
-/// P(W = k) and P(W > k) from k = 0 on.
-#[derive(Clone)]
-struct Wait {
-    pmf: Vec<f64>,
-    tail: Vec<f64>,
 }
 
 pub(crate) struct Waits<'a> {
@@ -46,6 +31,8 @@ pub(crate) struct Waits<'a> {
     tables: RefCell<Option<law::Waits>>,
     /// For each system, the greater of the two waits' tails.
     tails: Vec<OnceCell<Vec<f64>>>,
+    /// The same at later ages, by the system and the age.
+    further: RefCell<HashMap<(usize, usize), f64>>,
 }
 
 impl<'a> Waits<'a> {
@@ -58,7 +45,16 @@ impl<'a> Waits<'a> {
             .zip(&bottom, |rate, bottom| if rate == 0.0 && bottom == 1.0 { f64::INFINITY } else { bottom });
         let error =
             [arrivals.wait(), arrivals.first()].iter().flatten().fold(Column::ZERO, |most, law| most.max(&law.error()));
-        Self { arrivals, missed, bottom, top, error, tables: RefCell::default(), tails: vec![OnceCell::new(); systems] }
+        Self {
+            arrivals,
+            missed,
+            bottom,
+            top,
+            error,
+            tables: RefCell::default(),
+            further: RefCell::default(),
+            tails: vec![OnceCell::new(); systems],
+        }
     }
 
     /// The longest that any wait can be.
@@ -80,10 +76,24 @@ impl<'a> Waits<'a> {
         self.tails(system).iter().position(|&tail| tail < NEVER).map_or(self.top.at(system), |end| end as f64)
     }
 
-    /// The ages after which the discounted chance of still waiting is far below `tolerance`.
-    pub fn enough(&self, system: usize, discount: f64, tolerance: f64) -> f64 {
-        let small = |(age, tail): (usize, &f64)| tail * discount.powi(age as i32) < 1e-3 * tolerance;
-        self.tails(system).iter().enumerate().position(small).unwrap_or(SEARCHED / 2).max(3) as f64
+    /// The greater of the chances that the first wait and a later one outlast so many ages.
+    pub fn tail(&self, system: usize, ages: usize) -> f64 {
+        let beyond = || {
+            *self.further.borrow_mut().entry((system, ages)).or_insert_with(|| self.greater_tails(system, ages)[ages])
+        };
+        if ages as f64 >= self.top.at(system) {
+            0.0
+        } else {
+            self.tails(system).get(ages).copied().unwrap_or_else(beyond)
+        }
+    }
+
+    /// The probabilities of the later waits, with all the long ones lumped on the last.
+    pub fn shortened(&self, system: usize) -> Vec<f64> {
+        let len = self.tails(system).len();
+        let [_, Wait { mut pmf, tail }] = self.both(system, len);
+        pmf[len - 1] += tail[len - 1];
+        pmf
     }
 
     /// The greatest common divisor of the later waits, if they are short enough to search.
@@ -99,17 +109,16 @@ impl<'a> Waits<'a> {
 
     /// Up to `count` ages of the first wait, and of the later ones.
     pub fn ages(&self, system: usize, count: usize) -> [Vec<Age>; 2] {
-        self.both(system, count.max(1) + 1).map(|Wait { pmf, tail }| {
-            let age = |k: usize| Age { claim: pmf[k] / tail[k - 1], quiet: tail[k] / tail[k - 1] };
-            (1..pmf.len()).take_while(|&k| tail[k - 1] >= NEVER).map(age).collect()
-        })
+        self.both(system, count.max(1) + 1).map(|wait| wait.ages())
     }
 
     fn tails(&self, system: usize) -> &[f64] {
-        self.tails[system].get_or_init(|| {
-            let [first, later] = self.both(system, self.top.at(system).min(SEARCHED as f64) as usize + 1);
-            first.tail.iter().zip(later.tail).map(|(first, later)| first.max(later)).collect()
-        })
+        self.tails[system].get_or_init(|| self.greater_tails(system, self.top.at(system).min(SEARCHED as f64) as usize))
+    }
+
+    fn greater_tails(&self, system: usize, last: usize) -> Vec<f64> {
+        let [first, later] = self.both(system, last + 1);
+        first.tail.iter().zip(later.tail).map(|(first, later)| first.max(later)).collect()
     }
 
     fn both(&self, system: usize, len: usize) -> [Wait; 2] {
@@ -118,30 +127,12 @@ impl<'a> Waits<'a> {
             *tables = self.arrivals.waits(len.next_power_of_two());
         }
         let tables = tables.as_ref().expect("the arrivals were read as a renewal process");
-        let own = |tables: &Tables| {
-            let [pmf, tail] =
-                [&tables.pmf, &tables.tail].map(|table| table[..len].iter().map(|p| p.at(system)).collect());
-            Wait { pmf, tail }
-        };
-        let (first, later, missed) = (own(&tables.first), own(&tables.later), self.missed.at(system));
+        let [first, later] = [&tables.first, &tables.later].map(|tables| Wait::of(tables, system, len));
+        let missed = self.missed.at(system);
         if missed == 0.0 {
             return [first, later];
         }
         let later = later.until_a_claim(missed, None);
         [first.until_a_claim(missed, Some(&later)), later]
-    }
-}
-
-impl Wait {
-    /// The time to an arrival that is not missed. After a miss comes `then`, or else the result itself.
-    fn until_a_claim(&self, missed: f64, then: Option<&Self>) -> Self {
-        let mut whole = self.clone();
-        for k in 1..self.pmf.len() {
-            let then = then.unwrap_or(&whole);
-            let after_miss = |table: &[f64]| missed * (1..=k).map(|j| self.pmf[j] * table[k - j]).sum::<f64>();
-            (whole.pmf[k], whole.tail[k]) =
-                ((1.0 - missed) * self.pmf[k] + after_miss(&then.pmf), self.tail[k] + after_miss(&then.tail));
-        }
-        whole
     }
 }

@@ -3,6 +3,8 @@
 //! U(t) = U(t − 1) + premium[phase at t − 1] − claim(t), less what exceeds the barrier. The keys are
 //! lowered to a [`Risk`], as are those of `delayed-claims` and `gm1`.
 
+mod long_waits;
+
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
@@ -63,7 +65,8 @@ impl Model for Discrete {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        self.measures.solve(batch, self)
+        let found = self.measures.solve(batch, self)?;
+        if self.arrivals.phase_count().is_some() { Ok(found) } else { self.allow_for_long_waits(batch, found) }
     }
 }
 

@@ -4,30 +4,23 @@
 //! and then the surplus again. The first leg is a convolution for each whole fund. The other two
 //! form a *spine* that all funds share, and on which only the sum of surplus and fund matters.
 
+use super::fall::Walk;
 use super::paths::{Bounds, Node};
 use super::rules::Rules;
 use crate::batch::{Batch, Outcome};
-use crate::engine::horizon::{
-    AGES, Age, Case, Extent, FUNDS, Frame, LEVELS, Outline, Payoff, Process, Size, Sizes, Waits,
-};
+use crate::engine::horizon::{AGES, Case, Extent, FUNDS, Frame, LEVELS, Outline, Payoff, Process, Size, Sizes, Waits};
 use crate::kernel::lattice::{Level, Sheet, Signal, State};
-use crate::law::DiscreteLaw;
-use crate::program::column::Column;
+use crate::law::{Age, DiscreteLaw};
 use crate::program::lattice::Problem;
 
 /// The funds that share one sum over the far part of the spine.
 const SPINE_BLOCK: Level = 32;
-/// Claims up to 2 to this power are searched for gaps.
-const OCTAVES: usize = 17;
 
 pub(super) struct Lattices<'a> {
     rules: Vec<Rules>,
     waits: Waits<'a>,
     claims: Sizes<'a>,
     retained: Sizes<'a>,
-    /// P(Y > 2^k), with the systems fastest.
-    octaves: Column,
-    tolerance: f64,
 }
 
 impl<'a> Lattices<'a> {
@@ -38,17 +31,7 @@ impl<'a> Lattices<'a> {
         claims: DiscreteLaw,
         retained: Sizes<'a>,
     ) -> Outcome<Self> {
-        let octaves =
-            claims.tail_at(&Column::from_fn(OCTAVES * rules.len(), |point| ((point / rules.len()) as f64).exp2()));
-        Ok(Self { rules, waits, claims: Sizes::new(batch, claims)?, retained, octaves, tolerance: batch.tolerance() })
-    }
-
-    /// The size up to which the claims' tail has flat stretches. Two funds on one of them cover the
-    /// same claims, and would pass for converged.
-    fn last_gap(&self, system: usize) -> f64 {
-        let tail = |octave: usize| self.octaves.at(octave * self.rules.len() + system);
-        let flat = |&octave: &usize| tail(octave) > (0.8 * tail(octave - 1)).max(1e-3 * self.tolerance);
-        (1..OCTAVES).rfind(flat).map_or(0.0, |octave| (octave as f64).exp2())
+        Ok(Self { rules, waits, claims: Sizes::new(batch, claims)?, retained })
     }
 }
 
@@ -78,8 +61,31 @@ impl Process for Lattices<'_> {
 
     fn least(&self, case: &Case) -> Extent {
         let rules = &self.rules[case.system];
-        let ages = self.waits.enough(case.system, case.discount(), self.tolerance);
-        [rules.minimum, ages, rules.most_room(1.0).max(self.last_gap(case.system))]
+        [rules.minimum, 0.0, rules.most_room(1.0)]
+    }
+
+    fn wait_tail(&self, case: &Case, ages: usize) -> f64 {
+        self.waits.tail(case.system, ages)
+    }
+
+    fn leaving(&self, _: &Case, axis: usize) -> Payoff {
+        Payoff::Escape(axis)
+    }
+
+    fn fall(&self, case: &Case, axis: usize, size: f64, horizon: f64) -> Outcome<f64> {
+        let (system, rules) = (case.system, &self.rules[case.system]);
+        let (depth, gain) = match axis {
+            // A fund that is held back serves as well as the true one until it is spent, and that takes a fall in
+            // the sum of surplus and fund.
+            FUNDS => (size - rules.limit - rules.minimum, rules.retained.start),
+            _ if case.payoff == Payoff::Ruin => (size, rules.retained.start - rules.deposit - rules.largest_call()),
+            _ => return Ok(1.0),
+        };
+        if depth < 1.0 || gain < 0.0 {
+            return Ok(1.0);
+        }
+        let claims = [Sizes::pmf, Sizes::tail].map(|table| table(&self.claims, system, depth as usize + 1));
+        Ok(Walk { gain, claims, waits: self.waits.shortened(system) }.fall(case.discount(), horizon))
     }
 
     fn cycle(&self, case: &Case) -> usize {
@@ -153,6 +159,8 @@ struct Period<'a> {
     gains: [Vec<(Level, f64)>; 3],
     /// The mean dividend, by the surplus at the start of the period, if that is the payoff.
     dividend: Signal,
+    /// 1 on the surpluses above the lattice, if that is the payoff.
+    escape: Signal,
     /// For each room, the value just before a claim.
     claimed: Vec<Signal>,
 }
@@ -163,12 +171,15 @@ impl<'a> Period<'a> {
         let kept: Vec<(Level, f64)> = (-deposit..).zip(retained.iter().copied()).filter(|&(_, p)| p > 0.0).collect();
         let mean: f64 = kept.iter().map(|&(gain, p)| p * (premium - deposit - gain) as f64).sum();
         let [.., paying] = bounds.bands();
-        let dividend = Signal::ones(paying).once().scaled(if case.payoff == Payoff::Ruin { 0.0 } else { mean });
+        let dividend = Signal::ones(paying).once().scaled(if case.payoff == Payoff::Dividends(1) { mean } else { 0.0 });
         Self {
             case,
             bounds,
             gains: [vec![(premium, 1.0)], vec![(premium - deposit, 1.0)], kept],
             dividend,
+            escape: Signal::ones(bounds.end..bounds.end + premium)
+                .once()
+                .scaled(f64::from(case.payoff == Payoff::Escape(LEVELS))),
             claimed: Vec::new(),
         }
     }
@@ -199,7 +210,8 @@ impl<'a> Period<'a> {
                 far = below.shifted(-SPINE_BLOCK);
             }
             let near = sheet.slide(spine.only(minimum + block..minimum + room + 1), &sizes, room, 0..end);
-            let mut value = sheet.convolve(&kernel, &state.now().within(minimum + 1..end), 0..end).plus(1.0, &near);
+            let healthy = state.now().within(minimum + 1..end).plus(1.0, &self.escape);
+            let mut value = sheet.convolve(&kernel, &healthy, 0..end).plus(1.0, &near);
             value.add(1.0, &far, past, 0..end);
             value.add(1.0, &ruin, room, 0..end);
             self.claimed.push(sheet.store(&value, 0..end));
@@ -214,9 +226,13 @@ impl<'a> Period<'a> {
                 if levels.is_empty() {
                     continue;
                 }
+                if self.case.payoff == Payoff::Escape(FUNDS) && self.bounds.holds_back(node.fund, band > 0) {
+                    next = next.plus(self.case.discount(), &Signal::ones(levels).once());
+                    continue;
+                }
                 let balance = self.bounds.balance(node.fund, band > 0);
                 // The value by the surplus at the end of the period, once any call is paid.
-                let mut after = self.claimed[balance.room as usize].scaled(age.claim);
+                let mut after = self.claimed[balance.room as usize].scaled(age.claim).plus(age.quiet, &self.escape);
                 if let Some(quiet) = node.next[band.min(1)] {
                     after = after.plus(age.quiet, &tree.states[quiet].now());
                 }

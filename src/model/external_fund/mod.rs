@@ -1,6 +1,7 @@
 //! The `external-fund` model: an insurer that invests in, and borrows from, an outside fund
 //! (Kim and Drekic 2016).
 
+mod fall;
 mod lattice;
 mod paths;
 mod rules;

@@ -38,6 +38,11 @@ impl Bounds<'_> {
         [0..investing, investing..paying, paying..self.end]
     }
 
+    /// Whether a period takes the fund beyond the lattice.
+    pub fn holds_back(&self, fund: f64, deposits: bool) -> bool {
+        self.rules.balance(fund, deposits).room > self.most_room
+    }
+
     /// The fund after a period, held back at the top of the lattice.
     pub fn balance(&self, fund: f64, deposits: bool) -> Balance {
         match self.rules.balance(fund, deposits) {

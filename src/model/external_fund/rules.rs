@@ -46,6 +46,11 @@ impl Rules {
         }
     }
 
+    /// The most that the surplus pays in one period for interest beyond the credit limit.
+    pub fn largest_call(&self) -> f64 {
+        (self.limit * self.borrowing).ceil()
+    }
+
     /// The most that the surplus gains in a period that pays a dividend.
     pub fn slow_gain(&self) -> f64 {
         self.retained.end - self.deposit

@@ -4,11 +4,13 @@
 //! counter, and none for each phase. The counter after a claim depends on the side of the threshold
 //! on which the claim leaves the surplus: two rows are spliced there before they are convolved.
 
+use std::ops::Range;
+
 use super::counter::{Above, Below, Counter};
 use super::phases::{Arrivals, Chain};
 use crate::batch::Outcome;
 use crate::engine::horizon::{
-    AGES, Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Size, Sizes,
+    AGES, Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Size, Sizes, Stake, with_edge,
 };
 use crate::kernel::lattice::{Kernel, Level, Sheet, Signal, State};
 use crate::program::column::Column;
@@ -28,6 +30,12 @@ pub(super) struct Lattices<'a> {
     pub dividend: Option<Sizes<'a>>,
     pub arrivals: Arrivals<'a>,
     pub penalties: Vec<Option<&'a Formula>>,
+}
+
+impl Lattices<'_> {
+    fn meeting(&self) -> Meeting<'_> {
+        Meeting { penalties: &self.penalties, ahead: 0, shift: 0 }
+    }
 }
 
 impl Process for Lattices<'_> {
@@ -62,8 +70,12 @@ impl Process for Lattices<'_> {
         [top, self.arrivals.ages(system, periods), 0.0]
     }
 
-    fn least(&self, case: &Case) -> Extent {
-        [0.0, self.arrivals.enough_ages(case.system, case.discount()), 0.0]
+    fn wait_tail(&self, case: &Case, ages: usize) -> f64 {
+        self.arrivals.waits.tail(case.system, ages)
+    }
+
+    fn stake(&self, case: &Case, levels: Range<usize>) -> Outcome<Stake> {
+        self.claims.stake(case, levels, self.meeting())
     }
 
     fn cycle(&self, case: &Case) -> usize {
@@ -90,9 +102,15 @@ impl Process for Lattices<'_> {
         let counter = Counter { above: self.above, below: self.below, due: self.period.at(system) as usize - 1 };
         // No claim meets less than the premium, unless a dividend has gone ahead of it.
         let lowest = premium.min(threshold);
-        let ruin = self.claims.ruin(case, end as usize, Meeting { penalties: &self.penalties, ahead: 0, shift: 0 })?;
+        let ruin = self.claims.ruin(case, end as usize, self.meeting())?;
+        let states: Vec<_> = (0..=counter.due).map(|_| states(&mut sheet, case, frame, &chain, premium)).collect();
+        // A path that is held back keeps step with the true one while both are above the threshold. If that is
+        // out of the lattice's reach, dividends cannot take the true one down as far as the other.
+        let floor = if threshold >= end - 1 { 0 } else { threshold + 1 };
+        let mut value = |layers: &Vec<State>| with_edge(&mut sheet, case.payoff, layers, frame.top() + 1..end, floor);
         let period = Period {
-            states: (0..=counter.due).map(|_| states(&mut sheet, case, frame, &chain, premium)).collect(),
+            values: states.iter().map(|phases| phases.iter().map(&mut value).collect()).collect(),
+            states,
             ruin: sheet.table(0, &ruin).within(lowest..end).once(),
             claims: self.claims.kernel(&mut sheet, system, end),
             payout: Payout::new(
@@ -112,7 +130,7 @@ impl Process for Lattices<'_> {
         };
         period.write(&mut sheet);
         let start = &period.states[self.counter.at(system) as usize - 1];
-        let probe = mixed(&period.chain.initial, |phase| now(&start[phase]));
+        let probe = mixed(&period.chain.initial, |phase| start[phase].iter().map(State::now).collect());
         Ok(sheet.finish(&probe[probe.len() - 1], &frame.starts, frame.steps()))
     }
 
@@ -140,10 +158,6 @@ fn states(sheet: &mut Sheet, case: &Case, frame: &Frame, chain: &Chain, premium:
     tops.map(|top| (0..case.payoff.layers()).map(|_| state(top)).collect()).collect()
 }
 
-fn now(layers: &[State]) -> Layers {
-    layers.iter().map(State::now).collect()
-}
-
 fn mixed(mix: &[(usize, f64)], value: impl Fn(usize) -> Layers) -> Layers {
     let mut sum = vec![Signal::default(); value(0).len()];
     for &(phase, p) in mix {
@@ -167,6 +181,8 @@ struct Period {
     ruin: Signal,
     /// By count, phase and layer.
     states: Vec<Vec<Vec<State>>>,
+    /// Their values at the end of a period.
+    values: Vec<Vec<Layers>>,
 }
 
 impl Period {
@@ -181,7 +197,7 @@ impl Period {
             };
             for (phase, states) in self.chain.phases.iter().zip(&self.states[count]) {
                 sheet.not_before(phase.age);
-                let quiet = |count: usize| mixed(&phase.quiet, |phase| now(&self.states[count][phase]));
+                let quiet = |count: usize| mixed(&phase.quiet, |phase| self.values[count][phase].clone());
                 let (stays_below, rises, mut stays_above) = (quiet(lower), quiet(count), quiet(higher));
                 if count == counter.due {
                     let chance = phase.quiet.iter().map(|&(_, p)| p).sum();
@@ -203,18 +219,18 @@ impl Period {
 
     /// The value just after a claim.
     fn restarted(&self, count: usize) -> Layers {
-        mixed(&self.chain.restart, |phase| now(&self.states[count][phase]))
+        mixed(&self.chain.restart, |phase| self.values[count][phase].clone())
     }
 
     /// The value just before a claim, on the levels below `end`. The claim leads to `healthy` at or
     /// above the threshold, and to the count `fallen` below it.
     fn claim(&self, sheet: &mut Sheet, healthy: &[Signal], fallen: usize, end: Level) -> Layers {
-        let layer = |(healthy, fallen): (&Signal, Signal)| {
+        let layer = |(layer, (healthy, fallen)): (usize, (&Signal, Signal))| {
             let after = fallen.within(0..self.threshold).plus(1.0, &healthy.within(self.threshold..end));
-            let before = sheet.convolve(&self.claims, &after, 0..end).plus(1.0, &self.ruin);
+            let before = sheet.convolve(&self.claims, &after, 0..end).plus(f64::from(layer == 0), &self.ruin);
             sheet.store(&before, 0..end)
         };
-        healthy.iter().zip(self.restarted(fallen)).map(layer).collect()
+        healthy.iter().zip(self.restarted(fallen)).enumerate().map(layer).collect()
     }
 
     /// The value of a period with both a claim and a dividend, once the premium is in.

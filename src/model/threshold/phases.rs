@@ -1,8 +1,8 @@
 //! The phases of the wait for a claim: those of its phase-type form if it has few, else its ages.
 
 use crate::batch::{Batch, Outcome};
-use crate::engine::horizon::{Age, Waits};
-use crate::law::{DiscreteArrivals, Markov};
+use crate::engine::horizon::Waits;
+use crate::law::{Age, DiscreteArrivals, Markov};
 use crate::program::column::Column;
 
 /// The largest phase-type form that is preferred to the ages of an unbounded wait.
@@ -33,7 +33,6 @@ pub(super) struct Arrivals<'a> {
     markov: Option<Markov>,
     pub waits: Waits<'a>,
     has_first: bool,
-    tolerance: f64,
 }
 
 fn mix(row: &[Column], system: usize) -> Mix {
@@ -45,16 +44,12 @@ impl<'a> Arrivals<'a> {
         let waits = Waits::new(arrivals, Column::ZERO, batch.systems());
         let few = arrivals.order().zip(waits.top(), |order, top| f64::from(order <= MAX_ORDER && order < top));
         let markov = batch.branch(&few, |few| few == 1.0)?.then(|| arrivals.markov(batch)).transpose()?;
-        Ok(Self { markov, waits, has_first: arrivals.first().is_some(), tolerance: batch.tolerance() })
+        Ok(Self { markov, waits, has_first: arrivals.first().is_some() })
     }
 
     /// The ages that so many periods can reach, from 0 to the one in which a quiet last period ends.
     pub fn ages(&self, system: usize, periods: f64) -> f64 {
         if self.markov.is_some() { 0.0 } else { self.waits.longest(system).min(periods + 1.0) }
-    }
-
-    pub fn enough_ages(&self, system: usize, discount: f64) -> f64 {
-        if self.markov.is_some() { 0.0 } else { self.waits.enough(system, discount, self.tolerance) }
     }
 
     /// The most phases, with so many ages.

@@ -8,49 +8,94 @@ const HORIZON: i64 = 16;
 const MOVES: [[f64; 4]; 2] = [[0.4, 0.1, 0.3, 0.2], [0.2, 0.3, 0.0, 0.5]];
 const CLAIMS: [&[f64]; 2] = [&[0.5, 0.3, 0.2], &[0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1]];
 
-/// Two phases, each with its premium and its claims. Reaching `exit` stops the process.
-struct Modulated {
-    surplus: i64,
-    premiums: [i64; 2],
-    barrier: i64,
-    exit: i64,
+/// Phases, each with its premium and its claims. Reaching `exit` stops the process.
+#[derive(Clone)]
+pub struct Modulated {
+    pub surplus: i64,
+    pub premiums: Vec<i64>,
+    pub barrier: i64,
+    pub exit: i64,
+    /// Each phase's moves without a claim, and then with one.
+    pub moves: Vec<Vec<f64>>,
+    pub claims: Vec<Vec<f64>>,
+    pub initial: Vec<f64>,
 }
 
 impl Rules for Modulated {
     type State = (i64, usize);
 
     fn start(&self, draw: Draw<'_>) -> Self::State {
-        (self.surplus, draw(&[0.3, 0.7]))
+        (self.surplus, draw(&self.initial))
     }
 
     fn period(&self, &(was, phase): &Self::State, draw: Draw<'_>) -> Period<Self::State> {
         if was >= self.exit {
             return Period { end: End::Alive((was, phase)), dividend: 0 };
         }
-        let moved = draw(&MOVES[phase]);
-        let now = was + self.premiums[phase] - if moved >= 2 { 1 + draw(CLAIMS[phase]) as i64 } else { 0 };
+        let (moved, phases) = (draw(&self.moves[phase]), self.moves.len());
+        let now = was + self.premiums[phase] - if moved >= phases { 1 + draw(&self.claims[phase]) as i64 } else { 0 };
         let end = if now < 0 {
             End::Ruined { before: was, deficit: -now }
         } else {
-            End::Alive((now.min(self.barrier), moved % 2))
+            End::Alive((now.min(self.barrier), moved % phases))
         };
         Period { end, dividend: (now - self.barrier).max(0) }
     }
 }
 
-fn modulated(premiums: [i64; 2], keys: &str) -> String {
-    let [p0, p1] = [0, 2].map(|first| MOVES.map(|row| [row[first], row[first + 1]]));
-    format!(
-        "[model]\nkind = 'discrete'\npremium = {premiums:?}\nclaims = [{}, {}]\n{keys}
-        arrivals = {{ process = 'map', p0 = {p0:?}, p1 = {p1:?}, initial = [0.3, 0.7] }}\n[measures]\n",
-        table(1, CLAIMS[0]),
-        table(1, CLAIMS[1])
-    )
+impl Modulated {
+    fn usual(surplus: i64, premiums: [i64; 2], barrier: i64) -> Self {
+        let (moves, claims) = (MOVES.map(Vec::from).to_vec(), CLAIMS.map(Vec::from).to_vec());
+        Self { surplus, premiums: premiums.to_vec(), barrier, exit: i64::MAX, moves, claims, initial: vec![0.3, 0.7] }
+    }
+
+    /// All but the surplus and the barrier.
+    pub fn keys(&self) -> String {
+        let Self { premiums, initial, .. } = self;
+        let (p0, p1): (Vec<_>, Vec<_>) = self.moves.iter().map(|row| row.split_at(initial.len())).unzip();
+        let claims = self.claims.iter().map(|law| table(1, law)).collect::<Vec<_>>().join(", ");
+        format!(
+            "kind = 'discrete'\npremium = {premiums:?}\nclaims = [{claims}]
+            arrivals = {{ process = 'map', p0 = {p0:?}, p1 = {p1:?}, initial = {initial:?} }}"
+        )
+    }
 }
 
-struct Delayed {
-    barrier: i64,
-    early: bool,
+fn modulated(premiums: [i64; 2], keys: &str) -> String {
+    format!("[model]\n{}\n{keys}\n[measures]\n", Modulated::usual(0, premiums, 0).keys())
+}
+
+pub struct Delayed {
+    pub surplus: i64,
+    pub barrier: i64,
+    pub early: bool,
+    pub probability: f64,
+    pub simultaneous: f64,
+    /// The main claims and the by-claims.
+    pub claims: [Vec<f64>; 2],
+}
+
+impl Delayed {
+    fn usual(barrier: i64, early: bool) -> Self {
+        Self {
+            surplus: 3,
+            barrier,
+            early,
+            probability: 0.2,
+            simultaneous: 0.4,
+            claims: [CLAIMS[1], CLAIMS[0]].map(Vec::from),
+        }
+    }
+
+    /// All but the surplus and the barrier.
+    pub fn keys(&self) -> String {
+        let (Self { probability, simultaneous, .. }, timing) = (self, if self.early { "start" } else { "end" });
+        let [claims, by_claims] = self.claims.each_ref().map(|law| table(1, law));
+        format!(
+            "kind = 'delayed-claims'\nclaim_probability = {probability:?}\nsimultaneous = {simultaneous:?}
+            claims = {claims}\nby_claims = {by_claims}\ndividend_timing = '{timing}'"
+        )
+    }
 }
 
 impl Rules for Delayed {
@@ -58,18 +103,20 @@ impl Rules for Delayed {
     type State = (i64, bool);
 
     fn start(&self, _: Draw<'_>) -> Self::State {
-        (3, false)
+        (self.surplus, false)
     }
 
     fn period(&self, &(was, pending): &Self::State, draw: Draw<'_>) -> Period<Self::State> {
         let ahead = if self.early { (was + 1 - self.barrier).max(0) } else { 0 };
-        let (claim, late) = (draw(&[0.8, 0.2]) == 1, draw(&[0.4, 0.6]) == 1);
+        let [main, by] = &self.claims;
+        let claim = draw(&[1.0 - self.probability, self.probability]) == 1;
+        let late = claim && draw(&[self.simultaneous, 1.0 - self.simultaneous]) == 1;
         let mut size = |due: bool, law: &[f64]| if due { 1 + draw(law) as i64 } else { 0 };
-        let now = was + 1 - ahead - size(pending, CLAIMS[0]) - size(claim, CLAIMS[1]) - size(claim && !late, CLAIMS[0]);
+        let now = was + 1 - ahead - size(pending, by) - size(claim, main) - size(claim && !late, by);
         let end = if now <= 0 {
             End::Ruined { before: was, deficit: -now }
         } else {
-            End::Alive((now.min(self.barrier), claim && late))
+            End::Alive((now.min(self.barrier), late))
         };
         Period { end, dividend: ahead + (now - self.barrier).max(0) }
     }
@@ -125,12 +172,7 @@ fn every_measure_agrees_with_all_paths() {
     {
         let model = modulated(premiums, "surplus = 'u'\nbarrier = 'b'");
         for row in run(&format!("[parameters]\nu = [0, 5]\nb = [5, 6, 1000, inf]\n{model}{MEASURES}{exits}"), on).rows {
-            let model = Modulated {
-                surplus: row.number("u") as i64,
-                premiums,
-                barrier: row.number("b").min(1e6) as i64,
-                exit: i64::MAX,
-            };
+            let model = Modulated::usual(row.number("u") as i64, premiums, row.number("b").min(1e6) as i64);
             assert_exact(&row, &Exact::of(&model, HORIZON, 0.9));
             let stopped = Exact::of(&Modulated { exit: 6, ..model }, HORIZON, 1.0);
             assert_within_error(
@@ -147,24 +189,20 @@ fn every_measure_agrees_with_all_paths() {
 fn a_start_above_the_barrier_adds_its_excess_to_every_moment() {
     let measure = "V = { kind = 'dividends', horizon = 16, discount = 0.9, moment = 2 }";
     let table = run(&(modulated([1, 3], "surplus = 9\nbarrier = 5") + measure), On::Cpu);
-    let [_, mean, second, _] =
-        Exact::of(&Modulated { surplus: 5, premiums: [1, 3], barrier: 5, exit: i64::MAX }, HORIZON, 0.9).dividends;
+    let [_, mean, second, _] = Exact::of(&Modulated::usual(5, [1, 3], 5), HORIZON, 0.9).dividends;
     assert_within_error(&table.rows[0], "V", 16.0 + 8.0 * mean + second);
 }
 
-fn delayed(keys: &str) -> String {
-    let (claims, by_claims) = (table(1, CLAIMS[1]), table(1, CLAIMS[0]));
-    format!(
-        "[model]\nkind = 'delayed-claims'\nsurplus = 3\nclaim_probability = 0.2\nsimultaneous = 0.4\nclaims = {claims}\nby_claims = {by_claims}\n{keys}\n[measures]\n"
-    )
+fn delayed(early: bool, keys: &str) -> String {
+    format!("[model]\nsurplus = 3\n{}\n{keys}\n[measures]\n", Delayed::usual(0, early).keys())
 }
 
 #[test]
 fn delayed_claims_agree_with_all_paths() {
-    for (timing, early) in [("start", true), ("end", false)] {
-        let model = delayed(&format!("barrier = 'b'\ndividend_timing = '{timing}'"));
+    for early in [true, false] {
+        let model = delayed(early, "barrier = 'b'");
         for row in run(&format!("[parameters]\nb = [3, 5, 8, inf]\n{model}{MEASURES}"), On::Cpu).rows {
-            assert_exact(&row, &Exact::of(&Delayed { barrier: row.number("b").min(1e6) as i64, early }, HORIZON, 0.9));
+            assert_exact(&row, &Exact::of(&Delayed::usual(row.number("b").min(1e6) as i64, early), HORIZON, 0.9));
         }
     }
 }
@@ -184,7 +222,7 @@ fn stepping_and_inversion_agree() {
         run(&sweep, on).all_ok()
     };
     let barrier = modulated([2, 3], "surplus = 4\nbarrier = 14\nmethod = 'M'");
-    for model in [&plain, &barrier, &delayed("barrier = 13\nmethod = 'M'"), periodic] {
+    for model in [&plain, &barrier, &delayed(true, "barrier = 13\nmethod = 'M'"), periodic] {
         let [stepped, inverted] = ["'stepping'", "'inversion'"].map(|method| by(model, measures, method, On::Cpu));
         for (column, at) in ["psi", "then", "phi", "V", "up"].into_iter().flat_map(|column| [(column, 0), (column, 1)])
         {
@@ -253,8 +291,8 @@ fn the_time_of_ruin_has_its_quantiles_and_a_horizon_may_be_vast() {
 }
 
 #[test]
-fn a_rare_ruin_under_a_barrier_is_extrapolated_to_a_long_horizon() {
-    // Inversion knows nothing of the extrapolation that stepping makes.
+fn a_rare_ruin_under_a_barrier_is_summed_to_a_long_horizon() {
+    // Inversion knows nothing of the geometric series that stepping ends with.
     let measures = "psi = { kind = 'ruin_probability', horizon = 30001 }\nV = { kind = 'dividends', horizon = 30001 }";
     let by = |method: &str| {
         let keys = format!("barrier = 20\nmethod = '{method}'");

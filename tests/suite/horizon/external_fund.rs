@@ -5,21 +5,21 @@ use super::{assert_within_error, table};
 use crate::support::{On, assert_close, check_case, refusal, run, run_with};
 
 #[derive(Clone, Debug)]
-struct Fund {
-    surplus: i64,
-    fund: f64,
-    premium: i64,
-    thresholds: [i64; 3],
-    deposit: i64,
-    limit: i64,
+pub struct Fund {
+    pub surplus: i64,
+    pub fund: f64,
+    pub premium: i64,
+    pub thresholds: [i64; 3],
+    pub deposit: i64,
+    pub limit: i64,
     /// For lending and for borrowing.
-    rates: [f64; 2],
+    pub rates: [f64; 2],
     /// From 0.
-    retained: Vec<f64>,
+    pub retained: Vec<f64>,
     /// These three are from 1.
-    claims: Vec<f64>,
-    first: Vec<f64>,
-    wait: Vec<f64>,
+    pub claims: Vec<f64>,
+    pub first: Vec<f64>,
+    pub wait: Vec<f64>,
 }
 
 impl Rules for Fund {
@@ -78,8 +78,12 @@ impl Fund {
     }
 
     fn sweep(&self, measures: &str) -> String {
+        format!("[model]\nsurplus = {}\n{}\n[measures]\n{measures}", self.surplus, self.keys())
+    }
+
+    /// All but the surplus.
+    pub fn keys(&self) -> String {
         let Self {
-            surplus,
             fund,
             premium,
             thresholds: [minimum, investing, paying],
@@ -91,10 +95,10 @@ impl Fund {
         let (claims, first, wait, retained) =
             (table(1, &self.claims), table(1, &self.first), table(1, &self.wait), table(0, &self.retained));
         format!(
-            "[model]\nkind = 'external-fund'\nsurplus = {surplus}\nfund = {fund}\npremium = {premium}\nminimum_capital = {minimum}
+            "kind = 'external-fund'\nfund = {fund}\npremium = {premium}\nminimum_capital = {minimum}
             investment_threshold = {investing}\ndividend_threshold = {paying}\ndeposit = {deposit}\ncredit_limit = {limit}
             lending_rate = {lending}\nborrowing_rate = {borrowing}\nretained_premium = {retained}\nclaims = {claims}
-            arrivals = {{ process = 'renewal', wait = {wait}, first = {first} }}\n[measures]\n{measures}"
+            arrivals = {{ process = 'renewal', wait = {wait}, first = {first} }}"
         )
     }
 

@@ -1,14 +1,15 @@
 //! Finite horizons, and the `threshold` and `external-fund` models.
 
-mod discrete;
-mod external_fund;
-mod oracle;
-mod threshold;
+mod bounds;
+pub mod discrete;
+pub mod external_fund;
+pub mod oracle;
+pub mod threshold;
 
 use crate::support::{Row, assert_close};
 
 /// A `table` law with these probabilities, the first of them at `from`.
-fn table(from: usize, probabilities: &[f64]) -> String {
+pub fn table(from: usize, probabilities: &[f64]) -> String {
     format!("{{ law = \"table\", from = {from}, probabilities = {probabilities:?} }}")
 }
 

@@ -30,7 +30,7 @@ pub trait Rules {
 }
 
 /// Every outcome of `play`, with its probability.
-fn outcomes<T>(play: impl Fn(Draw<'_>) -> T) -> Vec<(f64, T)> {
+pub fn outcomes<T>(play: impl Fn(Draw<'_>) -> T) -> Vec<(f64, T)> {
     let (mut found, mut scripts) = (Vec::new(), vec![Vec::new()]);
     while let Some(mut script) = scripts.pop() {
         let (mut chance, mut place) = (1.0, 0);

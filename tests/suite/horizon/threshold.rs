@@ -5,21 +5,21 @@ use super::{assert_within_error, table};
 use crate::support::{On, assert_close, check_case, refusal, run, run_with};
 
 #[derive(Clone, Debug)]
-struct Threshold {
-    surplus: i64,
-    premium: i64,
-    threshold: i64,
-    period: i64,
-    counter: i64,
-    claim_first: f64,
-    above: &'static str,
-    below: &'static str,
+pub struct Threshold {
+    pub surplus: i64,
+    pub premium: i64,
+    pub threshold: i64,
+    pub period: i64,
+    pub counter: i64,
+    pub claim_first: f64,
+    pub above: &'static str,
+    pub below: &'static str,
     /// From 0; none for the excess.
-    dividend: Option<Vec<f64>>,
+    pub dividend: Option<Vec<f64>>,
     /// These three are from 1.
-    claims: Vec<f64>,
-    first: Vec<f64>,
-    wait: Vec<f64>,
+    pub claims: Vec<f64>,
+    pub first: Vec<f64>,
+    pub wait: Vec<f64>,
 }
 
 impl Rules for Threshold {
@@ -81,13 +81,18 @@ impl Threshold {
     }
 
     fn sweep(&self, measures: &str) -> String {
-        let Self { surplus, premium, threshold, period, counter, claim_first, above, below, .. } = self;
+        format!("[model]\nsurplus = {}\n{}\n[measures]\n{measures}", self.surplus, self.keys())
+    }
+
+    /// All but the surplus.
+    pub fn keys(&self) -> String {
+        let Self { premium, threshold, period, counter, claim_first, above, below, .. } = self;
         let dividend = self.dividend.as_ref().map_or("\"excess\"".into(), |law| table(0, law));
         let (claims, first, wait) = (table(1, &self.claims), table(1, &self.first), table(1, &self.wait));
         format!(
-            "[model]\nkind = 'threshold'\nsurplus = {surplus}\npremium = {premium}\nthreshold = {threshold}\nperiod = {period}
+            "kind = 'threshold'\npremium = {premium}\nthreshold = {threshold}\nperiod = {period}
             counter = {counter}\nclaim_first = {claim_first}\nabove = '{above}'\nbelow = '{below}'\ndividend = {dividend}
-            claims = {claims}\narrivals = {{ process = 'renewal', wait = {wait}, first = {first} }}\n[measures]\n{measures}"
+            claims = {claims}\narrivals = {{ process = 'renewal', wait = {wait}, first = {first} }}"
         )
     }
 

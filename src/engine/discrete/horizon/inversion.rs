@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
-use super::lattice::Lattices;
 use crate::batch::{Batch, Halt, Outcome, Plan};
 use crate::engine::discrete::Method;
 use crate::engine::discrete::risk::{Lower, Risk};
@@ -32,7 +31,7 @@ const WORK_PER_POINT: f64 = 2e4;
 
 pub(super) struct Inverter<'a> {
     pub batch: &'a Batch<'a>,
-    pub lattices: &'a Lattices<'a>,
+    pub lattices: &'a dyn Process,
     pub source: &'a dyn Lower,
     pub until: Option<usize>,
     pub method: Method,
@@ -222,7 +221,7 @@ impl Inverter<'_> {
             Payoff::Penalty(place, _) => {
                 self.penalties[place].map_or(transform::Payoff::One, transform::Payoff::Penalty)
             }
-            Payoff::Ruin | Payoff::AtLeast(_) => transform::Payoff::One,
+            Payoff::Ruin | Payoff::AtLeast(_) | Payoff::Escape(_) | Payoff::Return => transform::Payoff::One,
         })
     }
 }

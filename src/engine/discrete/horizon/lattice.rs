@@ -1,25 +1,31 @@
 //! One period of a [`Risk`] on the lattice of (level, phase).
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::hash_map::{Entry, HashMap};
+use std::ops::Range;
 
 use super::inversion::Inverter;
-use crate::batch::{Batch, Outcome};
+use crate::batch::{Batch, Halt, Outcome};
 use crate::engine::discrete::risk::{Lower, Risk};
+use crate::engine::discrete::ruin;
 use crate::engine::horizon::{
-    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Size, Sizes, require_room,
+    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Size, Sizes, Stake, require_room,
+    with_edge,
 };
 use crate::kernel::lattice::{Level, Sheet, Signal, State};
 use crate::law::DiscreteLaw;
 use crate::numerics::estimate::Reading;
-use crate::program::column::Column;
+use crate::program::column::{Column, Grid};
 use crate::program::lattice::Problem;
 use crate::syntax::Formula;
 
 /// A lattice with more levels than this takes minutes to settle.
 const FAR: f64 = 32768.0;
+/// Up to this many phases times the premium, an infinite horizon is solved far sooner than a box is stepped.
+const SMALL_ORDER: usize = 32;
 
 pub(super) struct Lattices<'a> {
+    batch: &'a Batch<'a>,
     risk: &'a Risk,
     /// By the streams' numbers for their laws.
     laws: HashMap<usize, Sizes<'a>>,
@@ -28,6 +34,8 @@ pub(super) struct Lattices<'a> {
     penalties: Vec<Option<&'a Formula>>,
     source: &'a dyn Lower,
     until: Option<usize>,
+    /// By a box's top level, a bound on ruin from above it.
+    falls: RefCell<HashMap<usize, Column>>,
 }
 
 /// A value for each moment of the dividends; a single one for other payoffs.
@@ -47,7 +55,16 @@ impl<'a> Lattices<'a> {
             .map(|stream| Ok((stream.law, Sizes::new(batch, stream.size)?)))
             .collect::<Outcome<_>>()?;
         let moves = |from| (0..risk.phases()).filter(|&to| risk.quiet[(from, to)].any(|p| p != 0.0)).collect();
-        Ok(Self { risk, laws, moves: (0..risk.phases()).map(moves).collect(), penalties, source, until })
+        Ok(Self {
+            batch,
+            risk,
+            laws,
+            moves: (0..risk.phases()).map(moves).collect(),
+            penalties,
+            source,
+            until,
+            falls: RefCell::default(),
+        })
     }
 
     fn gain(&self) -> Level {
@@ -155,6 +172,49 @@ impl Process for Lattices<'_> {
         [bound.min(start as f64 + if self.gain() == 0 { 0.0 } else { self.gain() as f64 * periods }), 0.0, 0.0]
     }
 
+    fn stake(&self, case: &Case, levels: Range<usize>) -> Outcome<Stake> {
+        let (risk, mut meetings) = (self.risk, Vec::new());
+        for stream in &risk.streams {
+            let phases = stream.from.iter().zip(&risk.premiums).filter(|(from, _)| from.at(case.system) > 0.0);
+            let aheads = phases.map(|(_, &premium)| premium).chain(risk.early.then_some(0));
+            meetings.extend(aheads.map(|ahead| (stream.law, ahead as Level)));
+        }
+        meetings.sort_unstable();
+        meetings.dedup();
+        let stake = |(law, ahead)| {
+            let meeting = Meeting { penalties: &self.penalties, ahead, shift: risk.shift as Level };
+            self.laws[&law].stake(case, levels.clone(), meeting)
+        };
+        let stakes = meetings.into_iter().map(stake).collect::<Outcome<Vec<_>>>()?;
+        Ok(stakes.into_iter().reduce(Stake::or).unwrap_or(Stake::at_most(0.0)))
+    }
+
+    /// Without a barrier, the probability of ruin at any time is a close bound, and as a rule a quick one. With a heavy
+    /// tail it is slow, and pays only over a vast horizon: a path that is held back meets that tail for ever.
+    fn fall(&self, case: &Case, _: usize, size: f64, horizon: f64) -> Outcome<f64> {
+        let (risk, phases) = (self.risk, self.risk.phases());
+        if !case.payoff.is_at_ruin() || risk.barrier.is_some() || phases * risk.rise() > SMALL_ORDER {
+            return Ok(1.0);
+        }
+        let abscissa = risk.streams.iter().fold(Column::ONE, |least, stream| least.min(&stream.size.abscissa()));
+        if horizon <= FAR && self.batch.branch(&abscissa, |abscissa| abscissa == 0.0)? {
+            return Ok(1.0);
+        }
+        let mut known = self.falls.borrow_mut();
+        if let Entry::Vacant(entry) = known.entry(size as usize) {
+            let mut risk = risk.clone();
+            risk.surplus = (size + 1.0).into();
+            risk.initial = Grid::row_vector(vec![(1.0 / phases as f64).into(); phases]);
+            entry.insert(match ruin::probability(self.batch, &risk) {
+                // The sum over the phases covers the worst of them.
+                Ok(mean) => mean.value * (1.0 + mean.relative_error) * phases as f64,
+                Err(Halt::Reject(_) | Halt::TooLarge(_)) => Column::ONE,
+                Err(halt) => return Err(halt),
+            });
+        }
+        Ok(known[&(size as usize)].at(case.system).min(1.0))
+    }
+
     fn size(&self, case: &Case, extent: Extent, spectral: bool) -> Size {
         let (levels, layers) = (extent[LEVELS] + self.gain() as f64 + 16.0, case.payoff.layers() as f64);
         let (phases, streams) = (self.risk.phases() as f64, &self.risk.streams);
@@ -176,7 +236,8 @@ impl Process for Lattices<'_> {
         let payout = barrier
             .filter(|&barrier| barrier <= top)
             .map(|barrier| Payout::new(&mut sheet, case.payoff, barrier, end, None));
-        let mut after: Vec<Layers> = states.iter().map(|layers| layers.iter().map(State::now).collect()).collect();
+        let mut after: Vec<Layers> =
+            states.iter().map(|layers| with_edge(&mut sheet, case.payoff, layers, top + 1..end, 0)).collect();
         for (value, states) in after.iter_mut().zip(&states) {
             match (case.payoff, exit) {
                 (Payoff::AtLeast(level), _) => sheet.fill(&states[0], level..Level::MAX),
@@ -194,8 +255,9 @@ impl Process for Lattices<'_> {
             if let Some(payout) = payout.as_ref().filter(|_| risk.early) {
                 value = payout.apply(&mut sheet, &value, 1.0);
             }
-            for (state, value) in states[phase].iter().zip(value) {
-                sheet.advance(state, &value.shifted(risk.premiums[phase] as Level).plus(case.discount(), &ruin[phase]));
+            for (layer, (state, value)) in states[phase].iter().zip(value).enumerate() {
+                let discount = if layer == 0 { case.discount() } else { 0.0 };
+                sheet.advance(state, &value.shifted(risk.premiums[phase] as Level).plus(discount, &ruin[phase]));
             }
         }
         let starting = risk.initial.row(0).iter().zip(&states);

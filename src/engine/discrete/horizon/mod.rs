@@ -37,7 +37,11 @@ pub(super) fn solve(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Options<
 }
 
 /// The process, and the time up to which its waits are exact, if that is limited.
-fn lower(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Options<'_>]) -> Outcome<(Risk, Option<usize>)> {
+pub(super) fn lower(
+    batch: &Batch<'_>,
+    source: &dyn Lower,
+    measures: &[&Options<'_>],
+) -> Outcome<(Risk, Option<usize>)> {
     let risk = source.lower(batch, Some(FEW_PHASES))?;
     if risk.phases() < FEW_PHASES {
         return Ok((risk, Some(FEW_PHASES)));
