@@ -5,6 +5,7 @@ mod analysis;
 mod continuous;
 mod discrete;
 mod files;
+mod generated;
 mod horizon;
 mod kernels;
 mod laws;
