@@ -7,7 +7,8 @@ use crate::numerics::inversion::laplace::{Inverter, Nodes, Settings};
 use crate::numerics::root::{bracketed, solve_increasing};
 use crate::program::column::Column;
 
-/// The share of the tolerance that an inversion may use.
+/// The share of the tolerance that an inversion may use. Its rounding may reach five times that, and a
+/// measure given ruin is a ratio of two inversions.
 const SHARE: f64 = 0.1;
 
 /// E[e^(−sτ) × a payoff] at some points, with s their shift.

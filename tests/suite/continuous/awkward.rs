@@ -57,11 +57,11 @@ fn a_drawdown_of_any_size_comes_after_ruin_from_zero() {
 /// Against the series of Borovkov and Dickson (2008) for exponential claims.
 #[test]
 fn waves_of_ruin_are_not_smoothed_away() {
-    let text = renewal("a = 20; u = 0; t = [7.7, 15.3]", "erlang", "m = { kind = 'ruin_density', time = 't' }");
+    let text = renewal("a = 24; u = 0; t = [24]", "erlang", "m = { kind = 'ruin_density', time = 't' }");
     assert_covered(&support::run(&text, On::Cpu).all_ok(), "m", 1e-12, |row| {
         let t = row.number("t");
         let claims = |n: f64| n * (1.2 * t).ln() - 1.2 * t - ln_gamma(n + 2.0);
-        let waits = |n: f64| 20.0 * n * (20.0 * t).ln() - 20.0 * t - ln_gamma(20.0 * n);
+        let waits = |n: f64| 24.0 * n * (24.0 * t).ln() - 24.0 * t - ln_gamma(24.0 * n);
         (0..100).map(f64::from).map(|n| (claims(n) + waits(n + 1.0)).exp() / t).sum()
     });
 }

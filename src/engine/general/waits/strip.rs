@@ -152,7 +152,8 @@ impl<'a> Strip<'a> {
         span.edges
     }
 
-    /// The edges with the roughest panels split, as far as the budget goes.
+    /// The edges with the roughest panels split, as far as the budget goes. The coarse solution's error is
+    /// what a row reports, and some dozens of panels add to it, so each gets a thirtieth of the tolerance.
     fn refined(&self, solution: &Solution) -> Vec<f64> {
         let (size, target) =
             (solution.basis.len(), (0.03 * self.setting.tolerance).clamp(1e-13, 1e-7) + solution.noise);
