@@ -13,6 +13,7 @@ mod text;
 mod texts;
 mod totals;
 mod unnamed;
+mod workbook;
 
 pub(crate) use cells::{is_missing, same_name};
 pub(crate) use claims::{CLAIM_KEYS, read_claims};

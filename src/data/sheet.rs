@@ -11,7 +11,7 @@ use super::number::{self, Decimal, Reading};
 use super::unnamed::{self, Place};
 use crate::syntax::suggest;
 
-const MAX_COLUMNS: usize = 1000;
+pub(super) const MAX_COLUMNS: usize = 1000;
 /// The most bad rows that one message names.
 const MAX_NAMED: usize = 10;
 

@@ -9,6 +9,7 @@ use super::number::Decimal;
 use super::sheet::{Flaw, Marks, Sheet, Wanted};
 use super::text::{decode, read_bytes};
 use super::totals::sift_scenarios;
+use super::workbook::{self, Tab};
 use crate::syntax::{Fault, Item, Notice, Read, Value};
 
 /// The keys of `[scenarios]`.
@@ -57,8 +58,13 @@ pub(super) fn open(table: &Item<'_>, wanted: Wanted<'_>) -> Read<Sheet> {
     let path = file.file()?;
     let bytes = read_bytes(&path).map_err(|cause| file.fault(cause, remedy_for(&path)))?;
     let source = path.display().to_string();
+    if workbook::is_archive(&bytes) {
+        let tab = table.optional("sheet", name_or_number)?.map(|tab| tab.map_or_else(Tab::Number, Tab::Name));
+        return workbook::sheet(&source, &bytes, tab, wanted, marks.decimal)
+            .map_err(blame(&table.get("sheet").unwrap_or(file)));
+    }
     let text = decode(bytes, code_page)
-        .map_err(|cause| file.fault(format!("cannot read {source}: {cause}"), "name a CSV file"))?;
+        .map_err(|cause| file.fault(format!("cannot read {source}: {cause}"), "name a CSV or .xlsx file"))?;
     if let Some(tab) = table.get("sheet") {
         return Err(tab.fault(format!("{source} is no workbook, so it has no sheets"), "remove the key"));
     }
@@ -73,7 +79,7 @@ fn remedy_for(path: &Path) -> &'static str {
     match path.to_string_lossy().contains(char::is_control) {
         true => "in double quotes a backslash begins an escape: write the path with /, or in single quotes",
         false if path.is_file() => "give a file that may be read, with no more rows and columns than are needed",
-        false => "name a CSV file, by its path from the folder of the sweep file",
+        false => "name a CSV or .xlsx file, by its path from the folder of the sweep file",
     }
 }
 

@@ -3,6 +3,7 @@
 mod claims;
 mod sweeps;
 mod totals;
+mod workbooks;
 
 use ruinsweep::Sweep;
 

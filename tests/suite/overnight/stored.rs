@@ -45,6 +45,23 @@ fn summaries_without_rows_of_format_2_open_whole() {
 }
 
 #[test]
+fn the_record_names_each_version_that_had_a_part() {
+    let folder = stored("format-1");
+    let older = folder.read("shard0.csv.run.json").replace("\"0.1.0\"", "\"0.0.9\"");
+    folder.write("shard0.csv.run.json", older).ruinsweep(&["merge", "shard?.csv", "-o", "merged.csv"]).success();
+    assert!(
+        folder.ruinsweep(&super::run(&["-o", "unfinished.csv", "--resume"])).success().stderr.contains("version 0.1.0")
+    );
+    for (result, others) in [("merged.csv", &["0.0.9", "0.1.0"][..]), ("unfinished.csv", &["0.1.0"])] {
+        let record = super::record(&folder, result);
+        assert!(
+            record["program"] == env!("CARGO_PKG_VERSION") && record["other_programs"] == serde_json::json!(others),
+            "{record}"
+        );
+    }
+}
+
+#[test]
 fn rows_with_other_columns_and_shards_of_another_deal_are_not_mixed() {
     let folder = stored("format-1");
     folder.write("unfinished.csv", folder.read("unfinished.csv").replacen("psi", "phi", 1));
