@@ -27,19 +27,12 @@ pub(super) use with_order;
 /// A loop over phases, on one line.
 macro_rules! each {
     ($index:ident < $count:ident, $body:expr) => {
-        for $index in 0..$crate::backend::cpu::small::bound::<S, $count>() {
+        for $index in 0..$count {
             $body;
         }
     };
 }
 pub(super) use each;
-
-/// N. Only a processor without SIMD meets the large orders in single numbers. It gains little from
-/// unrolled loops, which are slow to compile, so there the bound is hidden from the optimiser.
-#[inline(always)]
-pub(super) fn bound<S: Simd, const N: usize>() -> usize {
-    if const { lanes::<S>() == 1 && N > 8 } { std::hint::black_box(N).min(N) } else { N }
-}
 
 pub(super) type Row<S, const N: usize> = [Vector<S>; N];
 
@@ -155,9 +148,26 @@ impl<S: Simd, const N: usize> Square<S, N> {
         self.product(simd, None, b, false);
     }
 
-    /// Works in bands of as many rows as the registers hold. With no `a`, the left factor is `self`.
+    /// Only a processor without SIMD takes these products in single numbers. It gains nothing from
+    /// their being inlined, which is slow to compile.
     #[inline(always)]
     fn product(&mut self, simd: S, a: Option<&Self>, b: &Self, add: bool) {
+        #[inline(never)]
+        fn apart<S: Simd, const N: usize>(
+            out: &mut Square<S, N>,
+            simd: S,
+            a: Option<&Square<S, N>>,
+            b: &Square<S, N>,
+            add: bool,
+        ) {
+            out.banded_product(simd, a, b, add);
+        }
+        if const { lanes::<S>() == 1 } { apart(self, simd, a, b, add) } else { self.banded_product(simd, a, b, add) }
+    }
+
+    /// Works in bands of as many rows as the registers hold. With no `a`, the left factor is `self`.
+    #[inline(always)]
+    fn banded_product(&mut self, simd: S, a: Option<&Self>, b: &Self, add: bool) {
         let height = const {
             let held = (if lanes::<S>() == 4 { 12 } else { 20 }) / N;
             if held == 0 { 1 } else { N.div_ceil(N.div_ceil(held)) }
@@ -200,9 +210,29 @@ impl<S: Simd, const N: usize> Square<S, N> {
         });
     }
 
-    /// One pivot, within its panel.
+    /// As with [`product`](Self::product), the orders that only the fused QBD has are not inlined without SIMD.
     #[inline(always)]
     fn eliminate(&mut self, simd: S, slack: &mut Row<S, N>, k: usize, panel: Range<usize>) {
+        #[inline(never)]
+        fn apart<S: Simd, const N: usize>(
+            square: &mut Square<S, N>,
+            simd: S,
+            slack: &mut Row<S, N>,
+            k: usize,
+            panel: Range<usize>,
+        ) {
+            square.pivot(simd, slack, k, panel);
+        }
+        if const { lanes::<S>() == 1 && N > 8 } {
+            apart(self, simd, slack, k, panel)
+        } else {
+            self.pivot(simd, slack, k, panel)
+        }
+    }
+
+    /// One pivot, within its panel.
+    #[inline(always)]
+    fn pivot(&mut self, simd: S, slack: &mut Row<S, N>, k: usize, panel: Range<usize>) {
         let (a, mut pivot, one) = (&mut self.0, slack[k], Vector::splat(simd, 1.0));
         for &entry in &a[k][k + 1..] {
             pivot = pivot + entry;
