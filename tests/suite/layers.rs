@@ -5,8 +5,8 @@ use std::path::Path;
 
 /// From the top down.
 const LAYERS: [&str; 17] = [
-    "lib", "cli", "report", "run", "output", "sweep", "model", "engine", "measure", "law", "data", "batch",
-    "syntax", "kernel", "backend", "numerics", "program",
+    "lib", "cli", "report", "run", "output", "sweep", "model", "engine", "measure", "law", "data", "batch", "syntax",
+    "kernel", "backend", "numerics", "program",
 ];
 
 /// A module's path from the crate's root.
@@ -131,7 +131,10 @@ fn home(files: &BTreeMap<Module, File>, path: &[String]) -> Module {
 /// For each file, the files that it imports from. Those of a folder may build on its `mod.rs`, which does not count.
 fn imports(files: &BTreeMap<Module, File>) -> BTreeMap<Module, BTreeSet<Module>> {
     let of_file = |(module, file): (&Module, &File)| {
-        (module.clone(), file.uses.iter().map(|path| home(files, path)).filter(|home| !module.starts_with(home)).collect())
+        (
+            module.clone(),
+            file.uses.iter().map(|path| home(files, path)).filter(|home| !module.starts_with(home)).collect(),
+        )
     };
     files.iter().map(of_file).collect()
 }
@@ -170,7 +173,8 @@ fn imports_point_down_and_no_model_imports_another() {
         let is_model = |module: &Module| module.len() > 1 && module[0] == "model";
         let is_wrong =
             |other: &&Module| depth(other) < depth(&file) || is_model(&file) && is_model(other) && file[1] != other[1];
-        faults.extend(imported.iter().filter(is_wrong).map(|other| format!("{} → {}", file.join("/"), other.join("/"))));
+        faults
+            .extend(imported.iter().filter(is_wrong).map(|other| format!("{} → {}", file.join("/"), other.join("/"))));
     }
     assert!(faults.is_empty(), "{faults:#?}");
 }
@@ -184,7 +188,8 @@ fn files_form_no_import_cycle() {
 #[test]
 fn a_cycle_is_seen_through_reexports_and_inline_paths_but_not_in_comments() {
     let cycles_with = |last: &str| {
-        let texts = [("", ""), ("a", "pub(crate) use x::{X as Y};"), ("a/x", "use crate::{b::{self, B}};"), ("b", last)];
+        let texts =
+            [("", ""), ("a", "pub(crate) use x::{X as Y};"), ("a/x", "use crate::{b::{self, B}};"), ("b", last)];
         let file = |(path, text): (&str, &str)| {
             let module: Module = path.split_terminator('/').map(String::from).collect();
             (module.clone(), parse(&module, text))

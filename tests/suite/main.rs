@@ -9,6 +9,7 @@ mod generated;
 mod horizon;
 mod kernels;
 mod laws;
+mod layers;
 mod overnight;
 mod penalties;
 mod support;

@@ -3,8 +3,10 @@
 //! Vulkan promises only that doubles are as precise as singles, and a driver may take a quotient or a
 //! root from a rough table. The models' error bounds count on every operation being nearly exact.
 
-use super::Gpu;
+use super::drill::Mishaps;
+use super::pace::Usage;
 use super::submit::Dispatch;
+use super::{Adapter, Gpu};
 use crate::program::matrix::{DeviceFault, Fallible, Precision};
 
 pub(super) const SOURCE: &str = include_str!("../../../shaders/arithmetic.wgsl");
@@ -35,6 +37,15 @@ fn operands(precision: Precision) -> Vec<f64> {
 }
 
 impl Gpu {
+    /// Opens the device and tests its arithmetic. An error says what is wrong with "it".
+    pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
+        let gpu = Self::connect(adapter, precision)?;
+        gpu.test_arithmetic("arithmetic", SOURCE)?;
+        gpu.note(|usage| *usage = Usage::default());
+        gpu.0.drill.arm(Mishaps::from_environment());
+        Ok(gpu)
+    }
+
     /// Says what is wrong with the arithmetic of `shader`, if anything is.
     pub(super) fn test_arithmetic(&self, name: &str, shader: &str) -> Result<(), String> {
         let precision = self.0.precision;

@@ -4,11 +4,7 @@
 //! So the device counts the work that it finishes, and takes checksums of what it was sent and of what
 //! it sends back. The host works out the same three numbers, and compares.
 
-use std::ops::Range;
-
 use bytemuck::{Pod, Zeroable};
-
-use super::submit::Dispatch;
 
 pub(super) const SOURCE: &str = include_str!("../../../shaders/checksum.wgsl");
 
@@ -51,11 +47,6 @@ impl Status {
 }
 
 pub(super) const CUT_SHORT: &str = "the driver cut a loop short";
-
-/// The dispatch of [`SOURCE`] that adds these `bytes` of a buffer to a checksum, from its byte `origin` on.
-pub(super) fn summing(bytes: Range<usize>, origin: usize, way: Way) -> Dispatch {
-    Dispatch::over_words(&[bytes.start / 4, bytes.len() / 4, origin / 4, way as usize], bytes.len() / 4)
-}
 
 /// A sum that any one changed word changes, and any other damage does but for a chance of 2⁻³².
 /// That of zeros is 0, however many they are.

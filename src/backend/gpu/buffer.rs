@@ -94,11 +94,12 @@ impl Gpu {
 
     /// Working memory for at least `len` reals, with unspecified contents.
     pub(super) fn borrow_memory(&self, len: usize) -> Fallible<Buffer> {
-        let spare = lock(&self.0.spare).pop().filter(|buffer| buffer.size() >= len * self.real_size());
+        let spare = lock(&self.0.spare).pop().map(|handle| Buffer { handle, unproved: Arc::default() });
+        let spare = spare.filter(|buffer| buffer.size() >= len * self.real_size());
         spare.map_or_else(|| self.scratch(len.max((len + len / 2).min(self.max_numbers())) * self.real_size()), Ok)
     }
 
     pub(super) fn return_memory(&self, buffer: Buffer) {
-        lock(&self.0.spare).push(buffer);
+        lock(&self.0.spare).push(buffer.handle);
     }
 }

@@ -9,10 +9,9 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use wgpu::{BufferBindingType, Features};
 
-use super::buffer::Buffer;
-use super::drill::{Drill, Mishaps};
+use super::drill::Drill;
 use super::pace::{Pace, Usage};
-use super::{Access, Adapter, arithmetic};
+use super::{Access, Adapter};
 use crate::program::matrix::{DeviceFault, Fallible, Precision};
 use crate::sync::lock;
 
@@ -34,7 +33,7 @@ pub(super) struct Context {
     lost: Arc<OnceLock<String>>,
     pipelines: Mutex<HashMap<String, Pipeline>>,
     /// Working memory that finished batches have left.
-    pub spare: Mutex<Vec<Buffer>>,
+    pub spare: Mutex<Vec<wgpu::Buffer>>,
 }
 
 #[derive(Clone)]
@@ -53,16 +52,8 @@ pub(super) fn shader_source(precision: Precision, body: &str) -> String {
 }
 
 impl Gpu {
-    /// Opens the device and tests its arithmetic. An error says what is wrong with "it".
-    pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
-        let gpu = Self::connect(adapter, precision)?;
-        gpu.test_arithmetic("arithmetic", arithmetic::SOURCE)?;
-        gpu.note(|usage| *usage = Usage::default());
-        gpu.0.drill.arm(Mishaps::from_environment());
-        Ok(gpu)
-    }
-
-    fn connect(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
+    /// Opens the device without testing it.
+    pub(super) fn connect(adapter: &Adapter, precision: Precision) -> Result<Self, String> {
         if let Access::Withheld(variable) = adapter.access() {
             return Err(format!("{variable} does not give it to this job"));
         }

@@ -36,6 +36,11 @@ pub(super) struct Dispatch {
 }
 
 impl Dispatch {
+    /// The dispatch of [`audit::SOURCE`] that adds these `bytes` of a buffer to a checksum, from its byte `origin` on.
+    fn summing(bytes: Range<usize>, origin: usize, way: Way) -> Self {
+        Self::over_words(&[bytes.start / 4, bytes.len() / 4, origin / 4, way as usize], bytes.len() / 4)
+    }
+
     /// Workgroups along x alone, with a uniform that starts with `parameters`.
     pub fn in_line(parameters: &[usize], groups: usize, work: f64, units: usize) -> Self {
         let parameters = std::array::from_fn(|word| parameters.get(word).map_or(0, |&word| word as u32));
@@ -152,11 +157,11 @@ impl Gpu {
         let launched = launches.iter().flat_map(|launch| launch.dispatches);
         let count = 1 + arrivals.len() + launched.clone().count() + extracts.len();
         let sizes = [4 * stride * count].into_iter().chain(arrivals.iter().map(|buffer| buffer.size()));
-        let mut dispatches: Vec<Dispatch> = sizes.map(|size| audit::summing(0..size, 0, Way::ToDevice)).collect();
+        let mut dispatches: Vec<Dispatch> = sizes.map(|size| Dispatch::summing(0..size, 0, Way::ToDevice)).collect();
         dispatches.extend(launched);
         let mut returned = 0;
         for (_, bytes) in &extracts {
-            dispatches.push(audit::summing(bytes.clone(), returned, Way::ToHost));
+            dispatches.push(Dispatch::summing(bytes.clone(), returned, Way::ToHost));
             returned += bytes.len();
         }
         let mut words = vec![0u32; stride * count];
