@@ -41,9 +41,12 @@
 //! ```
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+// Result files and their records serve only the program.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod backend;
 mod batch;
+#[cfg(feature = "cli")]
 mod cli;
 mod data;
 mod engine;
@@ -56,12 +59,14 @@ mod numerics;
 mod output;
 mod program;
 mod progress;
+#[cfg(feature = "cli")]
 mod report;
 mod run;
 mod sweep;
 mod sync;
 mod syntax;
 
+#[cfg(feature = "cli")]
 pub use cli::main;
 pub use error::Error;
 pub use output::{Row, Status};

@@ -6,7 +6,8 @@ use crate::error::{Error, Result};
 const MAX_THREADS: usize = 1024;
 
 /// Where the kernels run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Backend {
     /// A hardware GPU if it can meet the tolerance and a short trial finds it quicker, else the CPU
@@ -19,7 +20,8 @@ pub enum Backend {
 }
 
 /// The numbers that a GPU computes with. The CPU always uses f64.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Precision {
     /// f32 if the tolerance is 1e-4 or looser or the adapter has nothing else, else f64
