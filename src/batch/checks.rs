@@ -2,6 +2,7 @@
 
 use super::{Batch, Halt, Outcome, Verdict};
 use crate::program::column::Column;
+use crate::program::expr::{Binary, Expr};
 use crate::syntax::Number;
 
 /// How far a number may be from a whole one, and a sum of probabilities from 1.
@@ -102,22 +103,23 @@ impl Batch<'_> {
 
     /// A probability vector, scaled to sum to 1 exactly. `key` names the list.
     pub fn probabilities(&self, numbers: &[Number], key: &str) -> Outcome<Vec<Column>> {
-        let entries = self.vector(numbers, Domain::Probability)?;
-        let total: Column = entries.iter().sum();
-        self.require_unit_sum(&total, key)?;
-        Ok(if total.all(|sum| sum == 1.0) { entries } else { entries.iter().map(|entry| entry / &total).collect() })
+        self.scaled_to_unit_sum(self.vector(numbers, Domain::Probability)?, key)
     }
 
-    /// Rejects the rows where `total`, the sum of `what`, is not 1, and says by how much.
-    pub fn require_unit_sum(&self, total: &Column, what: &str) -> Outcome<()> {
-        self.require(
-            total,
-            |sum| (sum - 1.0).abs() <= SUM_TOLERANCE,
-            |row| {
-                let (sum, side) = (total.at(row), if total.at(row) > 1.0 { "too much" } else { "too little" });
-                format!("{what} must sum to 1 but the sum is {}: {:.3e} {side}", shown(sum), (sum - 1.0).abs())
-            },
-        )
+    /// An amount, counted in so many `parts` of a unit. Rejects the rows where that is a fraction.
+    pub fn in_parts(&self, number: &Number, parts: usize) -> Outcome<Number> {
+        if parts == 1 {
+            return Ok(number.clone());
+        }
+        let expr = Expr::Binary(Binary::Multiply, number.expr.clone().into(), Expr::Constant(parts as f64).into());
+        let counted = Number { expr, key: format!("{parts} × {}", number.key), per_row: number.per_row };
+        let raw = self.column(number);
+        let why = |row| {
+            let (key, value) = (&number.key, shown(raw.at(row)));
+            format!("{key} is {value} but must be a whole number or a multiple of 1/{parts}, as the premium is")
+        };
+        self.require(&self.column(&counted), |x| !x.is_finite() || (x - x.round()).abs() <= SUM_TOLERANCE, why)?;
+        Ok(counted)
     }
 
     /// Marks the rows where `test` fails as invalid. `why` gets the row, and names the key.

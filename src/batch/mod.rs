@@ -8,12 +8,14 @@
 //! returns a [`Halt`]; the caller drops or regroups the rows, and calls the model again.
 
 mod checks;
+mod fits;
 mod halt;
 mod reach;
 
 use std::cell::RefCell;
 
 pub(crate) use checks::{Domain, SUM_TOLERANCE, shown};
+pub(crate) use fits::{FIT_TOLERANCE, Misfits};
 pub(crate) use halt::{Halt, Outcome, Verdict};
 
 use crate::backend::Backend;
@@ -49,6 +51,7 @@ pub(crate) struct Batch<'a> {
     /// None when only the plan is wanted.
     backend: Option<&'a dyn Backend>,
     plan: RefCell<Option<Plan>>,
+    misfits: Misfits,
 }
 
 impl<'a> Batch<'a> {
@@ -64,7 +67,16 @@ impl<'a> Batch<'a> {
             if column.len() <= systems { column.clone() } else { column.values()[..systems].iter().copied().collect() }
         };
         let by_system = parameters.iter().map(first_rows).collect();
-        Self { by_system, by_row: parameters, systems, depth, tolerance, backend, plan: RefCell::new(None) }
+        Self {
+            by_system,
+            by_row: parameters,
+            systems,
+            depth,
+            tolerance,
+            backend,
+            plan: RefCell::new(None),
+            misfits: Misfits::default(),
+        }
     }
 
     /// One system alone, to be read at `depth` rows. Each has the parameters of its first row here.

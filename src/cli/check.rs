@@ -101,6 +101,7 @@ fn report(run: &Run<'_>, forecast: &Forecast, gave_up: Option<Duration>) -> Resu
     } else {
         "some rows will have no answer"
     };
+    lines.extend(run.take_notes().into_iter().map(|note| ("warning", note)));
     lines.extend(run.survey.rejection.iter().map(|why| ("warning", format!("{extent}: {why}"))));
     show(&lines).map(|_| u8::from(run.survey.is_hopeless))
 }

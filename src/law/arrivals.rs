@@ -7,7 +7,7 @@ use super::families::{GammaFamily, GeometricFamily};
 use super::family::Law;
 use super::renewal::{First, Renewal, RenewalSpec};
 use super::{Claims, ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
-use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
+use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
@@ -123,7 +123,7 @@ impl MapSpec {
         for i in 0..order {
             let others = (0..order).filter(|&j| j != i).map(|j| &quiet[(i, j)]).chain(claim.row(i)).sum::<Column>();
             let (sum, (total, scale)) = (&others + &quiet[(i, i)], row_total(&quiet, i, time));
-            batch.require(&(&scale * SUM_TOLERANCE - (&sum - total).abs()), |room| room >= 0.0, |row| {
+            batch.allow_misfit(&(&sum - total), &scale, &format!("the rows of {key}.{first} + {key}.{second}"), |row| {
                 let (off, sum) = (sum.at(row) - total, shown(sum.at(row)));
                 let (row, side) = (i + 1, if off > 0.0 { "too much" } else { "too little" });
                 format!("row {row} of {key}.{first} + {key}.{second} must sum to {total} but the sum is {sum}: {:.3e} {side}", off.abs())

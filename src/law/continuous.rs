@@ -25,7 +25,8 @@ impl ContinuousSpec {
         if spec.may_be_phase_type() {
             return Ok(spec);
         }
-        let name = item.get("law").and_then(|law| law.text().ok()).unwrap_or("constant");
+        let name = item.get("law").and_then(|law| law.text().ok()).or(item.text().ok().filter(|_| item.names_law()));
+        let name = name.unwrap_or("constant");
         let cause = format!("{who} needs a phase-type law in `{}`, and this {name} law is not one", item.key);
         Err(item.fault(cause, format!("it can take {PHASE_TYPE_LAWS}")))
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::families::{AboveZero, Constant, Sum};
+use super::families::{AboveZero, Constant, Stretch, Sum};
 use super::family::{Law, Spec};
 use super::single::Fact;
 use super::{Tables, Time};
@@ -56,6 +56,17 @@ impl DiscreteLaw {
     /// The law given Y > 0.
     pub fn positive(&self) -> Self {
         if self.zero().all(|mass| mass == 0.0) { self.clone() } else { Self(self.within(AboveZero, Vec::new())) }
+    }
+
+    /// The law in a unit that is so many times smaller.
+    pub fn stretched(&self, times: usize) -> Self {
+        if times == 1 { self.clone() } else { Self(self.within(Stretch(times), Vec::new())) }
+    }
+
+    /// The law in its own unit and the factor, if it is [`stretched`](Self::stretched). Only that law is smooth.
+    pub fn unstretched(&self) -> Option<(Self, usize)> {
+        let Stretch(times) = (&*self.family as &dyn std::any::Any).downcast_ref()?;
+        Some((Self(self.parts[0].clone()), *times))
     }
 
     /// The pmf at 0 to n − 1.

@@ -59,7 +59,7 @@ impl Law {
     }
 
     fn is_elementary(&self) -> bool {
-        self.family.is_elementary() && self.parts.iter().all(Self::is_elementary)
+        self.family.is_elementary(self) && self.parts.iter().all(Self::is_elementary)
     }
 
     /// The order of its phase-type form; ∞ if it has none.
@@ -79,7 +79,9 @@ impl Law {
     pub fn phases(&self, batch: &Batch<'_>) -> Outcome<Phases> {
         let orders = self.order();
         batch.require(&orders, f64::is_finite, |_| match self.time {
-            Time::Discrete => format!("{} must be of phase type here: give it a `cap`", self.key),
+            Time::Discrete => {
+                format!("{} must be of phase type here: a `cap` makes it so, and cuts its tail off", self.key)
+            }
             Time::Continuous => format!("{} must be of phase type here: {PHASE_TYPE_LAWS}", self.key),
         })?;
         let order = batch.limit_order(batch.uniform(&orders)?, &self.key)?;

@@ -43,7 +43,7 @@ pub(super) trait Family: Any + Debug + Send + Sync {
     }
 
     /// Whether it has all moments and is exact to rounding, if its parts are so.
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _law: &Law) -> bool {
         false
     }
 }
@@ -105,6 +105,24 @@ impl Reader<'_> {
         self.spec(family, keys.iter().map(|key| self.number(key)).collect::<Read<_>>()?, Vec::new())
     }
 
+    /// For a law that can be given in several `ways`: what goes with the one whose keys are all and only
+    /// those in the table, and its numbers.
+    pub fn one_of<T: Copy>(&self, ways: &[(&[&str], T)]) -> Read<(T, Vec<Number>)> {
+        let is_known = |key: &&str| ways.iter().any(|way| way.0.contains(key));
+        let given: Vec<&str> = self.item.entries()?.iter().map(|entry| entry.0).filter(is_known).collect();
+        let open: Vec<_> = ways.iter().filter(|way| given.iter().all(|key| way.0.contains(key))).collect();
+        if let Some((keys, tag)) = open.iter().find(|way| way.0.len() == given.len()) {
+            return Ok((*tag, keys.iter().map(|key| self.number(key)).collect::<Read<_>>()?));
+        }
+        let joined = |keys: &[&str]| keys.iter().map(|key| format!("`{key}`")).collect::<Vec<_>>().join(" and ");
+        let cause = match open.first().and_then(|way| way.0.iter().find(|key| !given.contains(key))) {
+            Some(lacking) => format!("`{}` lacks the key `{lacking}`", self.item.key),
+            None => format!("`{}` cannot be given by {}", self.item.key, joined(&given)),
+        };
+        let remedy = format!("give {}", ways.iter().map(|way| joined(way.0)).collect::<Vec<_>>().join(", or "));
+        Err(self.item.fault(cause, remedy + "; each key is a different quantity"))
+    }
+
     /// The laws in the list under `key`.
     pub fn parts(&self, key: &str) -> Read<Vec<Spec>> {
         self.item.need(key)?.list()?.iter().map(|part| (self.law)(part, self.time)).collect()
@@ -145,6 +163,11 @@ impl Spec {
 
     pub fn is<F: Family>(&self) -> bool {
         (&*self.family as &dyn Any).is::<F>()
+    }
+
+    /// Whether it or any law within it is of this family.
+    pub fn has<F: Family>(&self) -> bool {
+        self.is::<F>() || self.parts.iter().any(Self::has::<F>)
     }
 
     /// A value that no parameter touches.

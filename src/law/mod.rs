@@ -13,7 +13,9 @@ mod discrete;
 mod facts;
 mod families;
 mod family;
+mod hints;
 mod instances;
+mod named;
 mod phases;
 mod read;
 mod renewal;
@@ -29,6 +31,7 @@ pub(crate) use chain::{closed_classes, long_run, stationary};
 pub(crate) use claims::Claims;
 pub(crate) use continuous::{ContinuousLaw, ContinuousSpec, Single};
 pub(crate) use discrete::{DiscreteLaw, DiscreteSpec};
+pub(crate) use named::{call, check};
 pub(crate) use phases::Phases;
 
 use crate::program::column::Column;

@@ -31,7 +31,11 @@ impl RenewalSpec {
         let first = |item: &Item<'_>| match &item.node.value {
             Value::Text(text) if words.iter().any(|word| word.0 == text) => item.word(&words),
             // A single word that names no parameter is more likely one of the two, misspelt.
-            Value::Text(text) if text.chars().all(char::is_alphabetic) && item.number().is_err() => item.word(&words),
+            Value::Text(text)
+                if text.chars().all(char::is_alphabetic) && item.number().is_err() && !item.names_law() =>
+            {
+                item.word(&words)
+            }
             _ => Spec::read(item, time).map(First::Law),
         };
         Ok(Self {

@@ -9,6 +9,7 @@ pub(crate) mod penalty;
 pub(crate) mod quantile;
 mod read;
 mod refusal;
+mod units;
 
 pub(crate) use catalogue::{Key, Kind, Offer};
 pub(crate) use options::{Options, options};

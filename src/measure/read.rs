@@ -18,7 +18,7 @@ pub(crate) struct Measure {
     pub(super) given_ruin: bool,
     pub(super) in_distress: bool,
     pub(super) offer: &'static Offer,
-    numbers: Vec<(Key, Number)>,
+    pub(super) numbers: Vec<(Key, Number)>,
     span: Range<usize>,
 }
 

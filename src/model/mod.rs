@@ -14,7 +14,7 @@ mod threshold;
 
 use crate::batch::{Batch, Outcome};
 use crate::numerics::estimate::Estimate;
-use crate::syntax::{Item, Read};
+use crate::syntax::{Item, Node, Read, Value};
 
 /// A model with its measures, read from a sweep file.
 pub(crate) trait Model: Send + Sync {
@@ -29,6 +29,8 @@ pub(crate) trait Model: Send + Sync {
 #[derive(Clone, Copy)]
 pub(crate) struct Kind {
     pub name: &'static str,
+    /// Whether it counts in whole numbers.
+    pub is_discrete: bool,
     /// Reads `[model]` and `[measures]`.
     pub read: fn(&Item<'_>, &Item<'_>) -> Read<Box<dyn Model>>,
     /// The commented sweep file that `init` prints.
@@ -48,6 +50,13 @@ pub(crate) const KINDS: &[Kind] = &[
     experience_premium::KIND,
     drawdown_regime::KIND,
 ];
+
+/// Whether this `[model]` table names a kind that counts in whole numbers.
+pub(crate) fn is_discrete(model: &Node) -> bool {
+    let names =
+        |kind: &Kind| matches!(model.get("kind").map(|word| &word.value), Some(Value::Text(name)) if name == kind.name);
+    KINDS.iter().any(|kind| names(kind) && kind.is_discrete)
+}
 
 /// Reads the model that `[model]` names.
 pub(crate) fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {

@@ -1,5 +1,6 @@
 //! Numerical methods that know nothing of risk models.
 
+pub(crate) mod convolution;
 pub(crate) mod estimate;
 pub(crate) mod extrapolation;
 pub(crate) mod gth;

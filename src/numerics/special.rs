@@ -62,15 +62,7 @@ pub(crate) fn gamma_beyond(shape: f64, x: f64) -> (f64, f64) {
         return (tail, (shape - x) * tail + shape * weight);
     }
     if x < shape + 1.0 && (shape >= 1e-3 || x == 0.0) {
-        let (mut term, mut sum) = (1.0, 1.0);
-        for n in 1..MAX_TERMS {
-            term *= x / (shape + n as f64);
-            sum += term;
-            if term < 1e-18 * sum || weight == 0.0 {
-                break;
-            }
-        }
-        let tail = (1.0 - weight * sum).max(0.0);
+        let tail = (1.0 - gamma_series(shape, x, weight).0).max(0.0);
         return (tail, (shape - x) * tail + shape * weight);
     }
     if weight == 0.0 {
@@ -92,6 +84,29 @@ pub(crate) fn gamma_beyond(shape: f64, x: f64) -> (f64, f64) {
     (tail, tail * excess)
 }
 
+/// P(Y ≤ x) and E[(x − Y)⁺] for a gamma law of rate 1.
+pub(crate) fn gamma_below(shape: f64, x: f64) -> (f64, f64) {
+    let weight = poisson(shape, x);
+    if x < shape + 1.0 {
+        return gamma_series(shape, x, weight);
+    }
+    let below = 1.0 - gamma_beyond(shape, x).0;
+    (below, (x - shape) * below + shape * weight)
+}
+
+/// The same by their series of positive terms. `weight` is the first.
+fn gamma_series(shape: f64, x: f64, weight: f64) -> (f64, f64) {
+    let (mut term, mut sum, mut shortfall) = (1.0, 1.0, 0.0);
+    for n in (1..MAX_TERMS).map(|n| n as f64) {
+        term *= x / (shape + n);
+        (sum, shortfall) = (sum + term, shortfall + n * term);
+        if term < 1e-18 * sum || weight == 0.0 {
+            break;
+        }
+    }
+    (weight * sum, weight * shortfall)
+}
+
 /// Here the tail is about as small as the shape, so 1 less the rest would lose its digits.
 fn gamma_tail_of_small_shape(shape: f64, x: f64) -> f64 {
     // Euler's constant, then ζ(2) / 2, ζ(3) / 3, …: the series of ln Γ(1 + shape).
@@ -105,6 +120,24 @@ fn gamma_tail_of_small_shape(shape: f64, x: f64) -> f64 {
     let exponent = shape * x.ln() - terms.iter().rev().fold(0.0, |sum, term| -shape * (term + sum));
     let series = (1..22).rev().map(f64::from).fold(0.0, |sum, n| -x / n * (1.0 / (shape + n) + sum));
     -exponent.exp_m1() - exponent.exp() * shape * series
+}
+
+pub(crate) fn normal_density(z: f64) -> f64 {
+    (-z * z / 2.0).exp() / TAU.sqrt()
+}
+
+/// Mills' ratio M = P(Z > z) / φ(z), then −M′ and M″: the integrals of uⁿ exp(−zu − u²/2) over u > 0.
+pub(crate) fn mills_ratios(z: f64) -> [f64; 3] {
+    if z < 1.5 {
+        let ratio = normal_tail(z) / normal_density(z);
+        return [ratio, 1.0 - z * ratio, ratio - z * (1.0 - z * ratio)];
+    }
+    // Laplace's continued fraction, whose error after n levels is about exp(−2z√n).
+    let depth = (22.0 / z + 4.0).powi(2) as u32;
+    let second = (2..=depth).rev().fold(0.0, |rest, n| f64::from(n) / (z + rest));
+    let first = 1.0 / (z + second);
+    let ratio = 1.0 / (z + first);
+    [ratio, ratio * first, ratio * first * second]
 }
 
 pub(crate) fn normal_tail(z: f64) -> f64 {

@@ -60,6 +60,7 @@ impl Attempt<'_> {
         let model = &self.sweep.variants[group.variant].model;
         // A defect that one batch brings out must not cost the rest of a night's work.
         let outcome = catch_unwind(AssertUnwindSafe(|| model.solve(&batch)));
+        self.sweep.misfits.add_those_of(&batch);
         let unable = |group, why: &str| Finding::Unable { group, fault: DeviceFault::Unable(why.into()) };
         let finding = match outcome {
             Ok(Ok(estimates)) => {

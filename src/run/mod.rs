@@ -165,7 +165,7 @@ impl<'a> Run<'a> {
 
     /// What the user should hear of since the last call, such as the loss of a device.
     pub(crate) fn take_notes(&self) -> Vec<String> {
-        std::mem::take(&mut lock(&self.notes))
+        self.sweep.misfits.take_warning().into_iter().chain(std::mem::take(&mut *lock(&self.notes))).collect()
     }
 
     /// The measures at these points, or at their optima, to which a search moves them.

@@ -1,10 +1,9 @@
 //! Parameters that stand for words, laws or any other part of the file, and so pick a model.
 
-use std::path::Path;
-
 use super::Space;
+use super::laws::Laws;
 use crate::model::{self, Model};
-use crate::syntax::{Fault, Gleanings, Item, Node, Read, Scope, Value, suggest};
+use crate::syntax::{Fault, Gleanings, Item, Node, Read, Value, suggest};
 
 /// The most combinations of choices; each is read into a model before the run.
 const MAX_VARIANTS: usize = 10_000;
@@ -32,7 +31,7 @@ pub(super) fn variants(
     [model, measures]: [&Node; 2],
     choices: &[Choice],
     space: &Space,
-    folder: &Path,
+    laws: &Laws<'_>,
     gleanings: &mut Gleanings,
 ) -> Read<Vec<Variant>> {
     let count: usize = choices.iter().map(|choice| choice.options.len()).product();
@@ -43,14 +42,13 @@ pub(super) fn variants(
     let mut variants: Vec<Variant> = Vec::with_capacity(count);
     for combination in 0..count {
         let picks = picks(choices, combination);
-        let scope = Scope::new(space.names(), folder);
-        let model = read_with([model, measures], &picks, &scope).map_err(|fault| blame(fault, &picks))?;
-        if variants.first().is_some_and(|first| first.model.columns() != model.columns()) {
+        let variant =
+            read_with([model, measures], laws, &picks, space, gleanings).map_err(|fault| blame(fault, &picks))?;
+        if variants.first().is_some_and(|first| first.model.columns() != variant.model.columns()) {
             let remedy = "give every choice the same columns: pick single entries of matrices with `entry`";
             return Err(blame(Fault::new(measures.span.clone(), "the measures' columns change", remedy), &picks));
         }
-        scope.hand_over(gleanings);
-        variants.push(Variant { model, shapes_solve: scope.shapes_solve() });
+        variants.push(variant);
     }
     Ok(variants)
 }
@@ -76,15 +74,30 @@ fn blame(fault: Fault, picks: &[Pick<'_>]) -> Fault {
     }
 }
 
-fn read_with(tables: [&Node; 2], picks: &[Pick<'_>], scope: &Scope<'_>) -> Read<Box<dyn Model>> {
-    let [mut model, mut measures] = tables.map(Node::clone);
+/// The model with these options.
+fn read_with(
+    tables: [&Node; 2],
+    laws: &Laws<'_>,
+    picks: &[Pick<'_>],
+    space: &Space,
+    gleanings: &mut Gleanings,
+) -> Read<Variant> {
+    let ([mut model, mut measures], mut laws) = (tables.map(Node::clone), laws.clone());
     let mut budget = MAX_UNFOLDED;
     // Later choices go in first, so that their options may name earlier ones.
     for (choice, (_, option)) in picks {
-        substitute(&mut model, "", &choice.name, option, &mut budget)?;
-        substitute(&mut measures, "", &choice.name, option, &mut budget)?;
+        for table in [&mut model, &mut measures, &mut laws.table] {
+            substitute(table, "", &choice.name, option, &mut budget)?;
+        }
+        laws.add_choice(&choice.name, option);
     }
-    model::read(&Item::new(&model, "[model]", scope), &Item::new(&measures, "[measures]", scope))
+    laws.is_discrete = model::is_discrete(&model);
+    let scope = laws.scope(space.names());
+    let model = model::read(&Item::new(&model, "[model]", &scope), &Item::new(&measures, "[measures]", &scope))?;
+    laws.check_rest(&scope, space.names(), gleanings)?;
+    let shapes_solve = scope.shapes_solve();
+    scope.hand_over(gleanings);
+    Ok(Variant { model, shapes_solve })
 }
 
 /// Replaces each text `name` or `name.field` in `node`, the value of `key`.

@@ -1,11 +1,10 @@
 //! The `[optimize]` table.
 
-use std::path::Path;
-
+use super::laws::Laws;
 use super::{Axis, Field, MAX_INSTANCES, Source, Space, Sweep, Values, Variant};
 use crate::batch::{Batch, Halt, Verdict};
 use crate::program::expr::{Binary, Expr, Unary};
-use crate::syntax::{Fault, Item, Node, Read, Scope, Value, suggest};
+use crate::syntax::{Fault, Item, Node, Read, Value, suggest};
 
 /// The most intervals in one search. Each takes a hundred candidates or so for every candidate of the others.
 pub(crate) const MAX_INTERVALS: usize = 3;
@@ -36,10 +35,10 @@ pub(crate) enum Over {
 
 impl Goal {
     /// Reads the table, and takes the searched axes out of the numbering of instances.
-    pub(super) fn read(table: &Node, space: &mut Space, variants: &[Variant]) -> Read<Self> {
+    pub(super) fn read(table: &Node, laws: &Laws<'_>, space: &mut Space, variants: &[Variant]) -> Read<Self> {
         let measures = variants[0].model.columns();
         let names = space.names().into_iter().chain(measures.iter().map(String::as_str)).collect();
-        let scope = Scope::new(names, Path::new(""));
+        let scope = laws.scope(names);
         let item = Item::new(table, "[optimize]", &scope);
         item.only(&["over", "maximize", "minimize", "subject_to"])?;
         let names = item.need("over")?;
@@ -153,7 +152,7 @@ fn takes_whole_numbers(space: &Space, variants: &[Variant], parameter: usize) ->
         _ => None,
     };
     let Source::Interval { from, to } = space.parameters[parameter].source else { return false };
-    let objects = |instance: u64, value: f64| {
+    let complains = |instance: u64, value: f64, of: fn(&str) -> bool| {
         let mut point = space.points(std::slice::from_ref(&(instance..instance + 1)));
         // Other intervals stand at a whole number, lest the objection be to one of them.
         for (parameter, value) in (0..space.parameters.len()).filter_map(middle).chain([(parameter, value)]) {
@@ -161,12 +160,19 @@ fn takes_whole_numbers(space: &Space, variants: &[Variant], parameter: usize) ->
         }
         let columns = (0..point.values.len()).map(|index| point.column(index)).collect();
         let outcome = variants[0].model.solve(&Batch::new(columns, 1, 1, 1e-8, None));
-        matches!(outcome, Err(Halt::Reject(rows)) if matches!(&rows[..], [(_, Verdict::Invalid(why))] if asks_for_whole(why)))
+        matches!(outcome, Err(Halt::Reject(rows)) if matches!(&rows[..], [(_, Verdict::Invalid(why))] if of(why)))
+    };
+    let objects = |instance, value| complains(instance, value, asks_for_whole);
+    // A model that also takes some fractions, as for a premium, is searched on the whole numbers too.
+    let takes_few = |instance, whole| {
+        complains(instance, whole + std::f64::consts::FRAC_1_PI, |why| why.contains("a whole number or a"))
     };
     let whole = (from + (to - from) / 2.0).round();
     let instances = [0, space.instances() / 2, space.instances() - 1];
     // Halves are tried too: where `2*b` must be whole, the whole numbers are not all the candidates.
-    instances.into_iter().any(|at| objects(at, whole + 0.5) && !objects(at, whole) && !objects(at, whole + 1.0))
+    instances.into_iter().any(|at| {
+        (objects(at, whole + 0.5) || takes_few(at, whole)) && !objects(at, whole) && !objects(at, whole + 1.0)
+    })
 }
 
 fn constraint(item: &Item<'_>) -> Read<Expr> {

@@ -5,6 +5,7 @@ mod choices;
 mod doubts;
 mod draws;
 mod goal;
+mod laws;
 mod overrides;
 mod parameters;
 mod sampling;
@@ -26,13 +27,24 @@ pub(crate) use shard::{Deal, MAX_SHARDS, Shard};
 pub(crate) use space::{Axis, Field, MAX_INSTANCES, Parameter, Points, Source, Space, pick};
 pub(crate) use values::Values;
 
+use crate::batch::Misfits;
 use crate::data::Text;
 use crate::error::{Error, Result};
 use crate::syntax::{Fault, Gleanings, Item, Node, Notice, Read, Scope, suggest};
 
 /// The tables of a sweep file.
-const TABLES: [&str; 9] =
-    ["parameters", "model", "measures", "optimize", "scenarios", "sampling", "sensitivity", "summary", "labels"];
+const TABLES: [&str; 10] = [
+    "parameters",
+    "laws",
+    "model",
+    "measures",
+    "optimize",
+    "scenarios",
+    "sampling",
+    "sensitivity",
+    "summary",
+    "labels",
+];
 
 /// A sweep file, read and checked.
 #[non_exhaustive]
@@ -56,6 +68,8 @@ pub struct Sweep {
     /// The titles that `[labels]` gives to columns.
     pub(crate) titles: BTreeMap<String, String>,
     notices: Vec<Notice>,
+    /// The sums that its models have had to scale.
+    pub(crate) misfits: Misfits,
 }
 
 impl Sweep {
@@ -132,14 +146,15 @@ impl Sweep {
         let (mut space, mut gleanings) = (Space::default(), Gleanings::default());
         let scenarios = scenarios::Scenarios::read(&tree, folder, &mut space, &mut gleanings)?;
         let mut sampling = Sampling::read(&tree)?;
-        let read_parameters = |table| parameters::read(table, &mut space, scenarios.as_ref(), &mut sampling);
+        let laws = laws::Laws::read(&tree, folder)?;
+        let read_parameters = |table| parameters::read(table, &laws, &mut space, scenarios.as_ref(), &mut sampling);
         let explain = |fault| scenarios.iter().fold(fault, |fault, scenarios| scenarios.explain(fault));
         let choices = tree.get("parameters").map_or(Ok(Vec::new()), read_parameters).map_err(explain)?;
         sampling.iter().try_for_each(|sampling| sampling.require_dimensions(sampling.drawn.len()))?;
-        let variants = choices::variants([need("model")?, need("measures")?], &choices, &space, folder, &mut gleanings)
+        let variants = choices::variants([need("model")?, need("measures")?], &choices, &space, &laws, &mut gleanings)
             .map_err(explain)?;
         let measures = variants[0].model.columns();
-        let goal = tree.get("optimize").map(|table| Goal::read(table, &mut space, &variants)).transpose()?;
+        let goal = tree.get("optimize").map(|table| Goal::read(table, &laws, &mut space, &variants)).transpose()?;
         let Gleanings { mut files, notices } = gleanings;
         files.sort();
         files.dedup();
@@ -162,6 +177,7 @@ impl Sweep {
             files,
             titles: BTreeMap::new(),
             notices,
+            misfits: Misfits::default(),
         };
         sweep.check_columns()?;
         sweep.check_extent()?;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::choices::Choice;
+use super::laws::Laws;
 use super::scenarios::Scenarios;
 use super::space::too_many;
 use super::{Axis, Field, MAX_INSTANCES, Parameter, Sampling, Source, Space, Values};
@@ -16,6 +17,7 @@ const MAX_PARAMETERS: usize = 1000;
 /// Adds the parameters of the table to `space`, and returns those that are choices.
 pub(super) fn read(
     table: &Node,
+    laws: &Laws<'_>,
     space: &mut Space,
     scenarios: Option<&Scenarios>,
     sampling: &mut Option<Sampling>,
@@ -26,7 +28,7 @@ pub(super) fn read(
     let mut choices = Vec::new();
     for entry in entries {
         check_name(entry, space)?;
-        let form = Reader { space }.form(entry)?;
+        let form = Reader { space, laws }.form(entry)?;
         let column = scenarios.map(|scenarios| scenarios.column_for(entry)).transpose()?.flatten();
         let source = match (form, scenarios.zip(column)) {
             (Form::Choices(options), given) => {
@@ -108,11 +110,12 @@ fn add_choices(
 /// Reads one parameter, in which the earlier ones may be named.
 struct Reader<'a> {
     space: &'a Space,
+    laws: &'a Laws<'a>,
 }
 
 impl Reader<'_> {
     fn form(&self, entry: &Entry) -> Read<Form> {
-        let scope = Scope::new(self.space.names(), Path::new(""));
+        let scope = self.laws.scope(self.space.names());
         let item = Item::new(&entry.node, &entry.key, &scope);
         Ok(match &entry.node.value {
             Value::Number(value) => Form::Values(Values::List(vec![*value])),

@@ -3,14 +3,20 @@
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
+use super::laws::Named;
 use super::{Fault, Node, Notice, Read, Value, suggest};
-use crate::program::expr::{Expr, FUNCTIONS, ParseError};
+use crate::program::expr::{Expr, FUNCTIONS, LAW_FUNCTIONS, OfLaw, ParseError};
+
+/// Makes the expression for a function of a law, at its other argument.
+type LawCall = Box<dyn Fn(&Item<'_>, OfLaw, Option<Expr>) -> Read<Expr>>;
 
 /// What expressions may name, and a record of what the model has read.
 pub(crate) struct Scope<'a> {
     names: Vec<&'a str>,
     folder: &'a Path,
     shapes_solve: Vec<Cell<bool>>,
+    laws: Named<'a>,
+    call: Option<LawCall>,
     gleanings: RefCell<Gleanings>,
 }
 
@@ -25,7 +31,27 @@ pub(crate) struct Gleanings {
 impl<'a> Scope<'a> {
     /// `names` are the parameters, in the order of a batch's columns; `folder` holds the sweep file.
     pub fn new(names: Vec<&'a str>, folder: &'a Path) -> Self {
-        Self { shapes_solve: vec![Cell::new(false); names.len()], names, folder, gleanings: RefCell::default() }
+        Self {
+            shapes_solve: vec![Cell::new(false); names.len()],
+            names,
+            folder,
+            gleanings: RefCell::default(),
+            laws: Named::default(),
+            call: None,
+        }
+    }
+
+    /// With the laws of a `[laws]` table.
+    pub fn with_laws(
+        self,
+        table: &'a Node,
+        call: impl Fn(&Item<'_>, OfLaw, Option<Expr>) -> Read<Expr> + 'static,
+    ) -> Self {
+        Self { laws: Named::new(table), call: Some(Box::new(call)), ..self }
+    }
+
+    pub fn has_read_law(&self, name: &str) -> bool {
+        self.laws.was_read(name)
     }
 
     /// For each parameter, whether it changes the solve. Rows that agree on these share one.
@@ -72,12 +98,31 @@ impl Formula {
         self.expr.uses(self.first_variable + variable)
     }
 
-    /// The parameters that it uses, and the expression with these in its first slots and its variables after them.
+    /// The expression in slots of its own: first the parameters and functions of laws that it uses,
+    /// which are the numbers returned, and then its variables.
     pub fn detached(&self) -> (Expr, Vec<Number>) {
-        let used: Vec<usize> = (0..self.first_variable).filter(|&slot| self.expr.uses(slot)).collect();
-        let place = |slot: usize| used.binary_search(&slot).unwrap_or_else(|_| used.len() + slot - self.first_variable);
-        let parameter = |&slot: &usize| Number { expr: Expr::Name(slot), key: self.key.clone(), per_row: false };
-        (self.expr.substituted(&|slot| Expr::Name(place(slot))), used.iter().map(parameter).collect())
+        fn replace(expr: &Expr, leaf: &mut dyn FnMut(&Expr) -> Expr) -> Expr {
+            match expr {
+                Expr::Constant(_) => expr.clone(),
+                Expr::Name(_) | Expr::Call(..) => leaf(expr),
+                Expr::Unary(op, operand) => Expr::Unary(*op, replace(operand, leaf).into()),
+                Expr::Binary(op, left, right) => {
+                    Expr::Binary(*op, replace(left, leaf).into(), replace(right, leaf).into())
+                }
+            }
+        }
+        let variable =
+            |leaf: &Expr| if let Expr::Name(slot) = leaf { slot.checked_sub(self.first_variable) } else { None };
+        let mut used: Vec<Expr> = Vec::new();
+        replace(&self.expr, &mut |leaf| {
+            if variable(leaf).is_none() && !used.contains(leaf) {
+                used.push(leaf.clone());
+            }
+            leaf.clone()
+        });
+        let slot = |leaf: &Expr| used.iter().take_while(|known| *known != leaf).count() + variable(leaf).unwrap_or(0);
+        let expr = replace(&self.expr, &mut |leaf| Expr::Name(slot(leaf)));
+        (expr, used.into_iter().map(|expr| Number { expr, key: self.key.clone(), per_row: false }).collect())
     }
 }
 
@@ -201,6 +246,45 @@ impl<'a> Item<'a> {
         Ok(path)
     }
 
+    /// Whether it is the name of an entry of `[laws]`.
+    pub fn names_law(&self) -> bool {
+        self.text().is_ok_and(|name| self.scope.laws.names().contains(&name))
+    }
+
+    /// Calls `read` on the entry of `[laws]` with this name, if there is one.
+    pub fn read_law<T>(&self, name: &str, read: impl FnOnce(&Self) -> Read<T>) -> Option<Read<T>> {
+        self.scope.laws.read(name, |node| read(&Self { node, key: name.to_owned(), scope: self.scope }))
+    }
+
+    /// Where a law belongs, a single word that is no number is more likely the name of one, misspelt.
+    pub fn or_law(&self, fault: Fault) -> Fault {
+        let is_word = |text: &&str| text.chars().all(|c| c.is_alphanumeric() || c == '_');
+        let word = self.text().ok().filter(is_word).filter(|_| !self.scope.laws.names().is_empty());
+        word.map_or(fault, |name| self.unknown_law(name))
+    }
+
+    fn unknown_law(&self, name: &str) -> Fault {
+        let known = self.scope.laws.names();
+        let remedy = if known.is_empty() {
+            format!("define it in [laws], as {name} = {{ law = … }}")
+        } else {
+            suggest(name, &known)
+        };
+        self.fault(format!("unknown law `{name}` in `{}`", self.key), remedy)
+    }
+
+    fn call(&self, function: OfLaw, name: &str, argument: Option<Expr>, variables: &[&str]) -> Read<Expr> {
+        let is_used =
+            |index: &usize| argument.as_ref().is_some_and(|argument| argument.uses(self.scope.names.len() + index));
+        if let Some(index) = (0..variables.len()).find(is_used) {
+            let cause =
+                format!("in `{}`, a function of the law `{name}` cannot be taken at `{}`", self.key, variables[index]);
+            return Err(self.fault(cause, "take it at a number or a parameter, or write out its formula"));
+        }
+        let found = self.scope.call.as_ref().and_then(|call| self.read_law(name, |law| call(law, function, argument)));
+        found.unwrap_or_else(|| Err(self.unknown_law(name)))
+    }
+
     /// A number that changes the solve.
     pub fn number(&self) -> Read<Number> {
         Ok(Number { expr: self.formula(&[])?.expr, key: self.key.clone(), per_row: false })
@@ -261,13 +345,25 @@ impl<'a> Item<'a> {
             _ => return Err(self.expected("a number or an expression", "0.5 or \"1 - p\"")),
         };
         let (names, key) = ([&self.scope.names, variables].concat(), &self.key);
-        Expr::parse(text, &names).map_err(|error| match error {
+        let refusal = Cell::new(None);
+        let call = |function, name: &str, argument| {
+            self.call(function, name, argument, variables).map_err(|fault| refusal.set(Some(fault))).ok()
+        };
+        Expr::parse_with(text, &names, &call).map_err(|error| match error {
+            ParseError::NoLaw(name) => refusal.take().unwrap_or_else(|| self.unknown_law(&name)),
+            ParseError::UnknownName(name) if self.scope.laws.names().contains(&name.as_str()) => self.fault(
+                format!("`{name}` in `{key}` is a law, not a number"),
+                format!("write a function of it, such as mean({name})"),
+            ),
             ParseError::UnknownName(name) => {
                 let remedy = if names.is_empty() { "define it in [parameters]".into() } else { suggest(&name, &names) };
                 self.fault(format!("unknown name `{name}` in `{key}`"), remedy)
             }
             ParseError::UnknownFunction(name) => {
-                let remedy = suggest(if name == "log" { "ln" } else { &name }, &FUNCTIONS);
+                let remedy = suggest(
+                    if name == "log" { "ln" } else { &name },
+                    &[&FUNCTIONS[..], &LAW_FUNCTIONS.map(|known| known.0)].concat(),
+                );
                 self.fault(format!("unknown function `{name}` in `{key}`"), remedy)
             }
             ParseError::Syntax { cause, remedy } => self.fault(format!("in `{key}`, {cause}"), remedy),

@@ -3,6 +3,7 @@
 mod fault;
 mod hints;
 mod item;
+mod laws;
 mod node;
 
 pub(crate) use fault::{Fault, Notice, Read, suggest};

@@ -10,6 +10,7 @@ mod payoff;
 mod penalty;
 mod planner;
 mod quantile;
+mod residues;
 mod risk;
 mod ruin;
 mod sources;
@@ -18,8 +19,8 @@ mod ultimate;
 mod upload;
 
 pub(crate) use measures::{Measures, OFFER, rate_matrices};
-pub(crate) use penalty::Expectation;
 pub(crate) use planner::Method;
+pub(crate) use residues::MeanPenalties;
 pub(crate) use risk::{Lower, Risk, Start, Stream};
 
 pub(crate) use crate::measure::penalty::Penalty;

@@ -1,13 +1,14 @@
 //! E[payoff; ruin in the next period] by level and phase: what the kernels sum over the walk's visits.
 
 use super::payoff::Payoff;
-use super::penalty::{Expectation, flatten, points};
+use super::penalty::{flatten, points};
+use super::residues::{MeanPenalties, total_stop_loss};
 use super::risk::{Risk, Stream};
 use super::upload::Uploader;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::Series;
 use crate::measure::penalty::Penalty;
-use crate::numerics::series::{Sums, Tail};
+use crate::numerics::series::Sums;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
 
@@ -94,10 +95,8 @@ pub(super) fn sources(
     let (penalty, levels) = (Penalty { batch, formula, shift: risk.shift }, extent.levels);
     let mut found = Vec::new();
     for (law, premium) in pairs(risk) {
-        let expectation = Expectation::new(penalty, &law.size, premium, extent.attempt)?;
-        let sums = expectation.on_levels(levels)?;
-        let beyond = if extent.beyond { expectation.beyond(levels, &sums) } else { Sums::zeros(expectation.width) };
-        found.push((law.from, premium, sums, beyond));
+        let means = MeanPenalties::new(penalty, &law.size, premium, extent.attempt, levels, extent.beyond)?;
+        found.push((law.from, premium, means.on_levels, means.beyond));
     }
     let source = |role: Role| {
         let part = |(from, premium, sums, beyond): &(Vec<Column>, usize, Sums, Sums)| {
@@ -219,10 +218,7 @@ impl Part {
                 let tables = law.tables(levels + premium + 1);
                 beyond = tables.stop_loss[levels + premium].clone();
                 if extent.moment {
-                    let tail = Tail::Smooth { limit: 1e22, power_law: vec![true] };
-                    let terms = |size: f64| flatten(&[law.stop_loss_at(&size.into())], own_width);
-                    let sums = Sums::of(own_width, end, 0, 0, &tail, &terms);
-                    moment = sums.values.iter().map(|&sum| if sum.is_finite() { sum } else { 0.0 }).collect();
+                    moment = total_stop_loss(law, end);
                 }
                 flatten(&tables.tail[premium..premium + levels], own_width)
             }

@@ -1,7 +1,7 @@
 //! The mean penalty from one claim on each level, split into shares that can be stepped.
 
 use crate::batch::{Batch, Outcome};
-use crate::engine::discrete::{Expectation, Penalty};
+use crate::engine::discrete::{MeanPenalties, Penalty};
 use crate::kernel::lattice::Level;
 use crate::law::DiscreteLaw;
 
@@ -47,9 +47,9 @@ impl Means {
     pub fn new(penalty: Penalty<'_>, law: &DiscreteLaw, ahead: Level, levels: usize) -> Outcome<Self> {
         let (mut means, allowance) = (Self { levels, ..Self::default() }, allowance(penalty.batch));
         for attempt in 0..ATTEMPTS {
-            let expectation = Expectation::new(penalty, law, ahead as usize, attempt)?;
-            let sums = expectation.on_levels(levels)?;
-            means.width = expectation.width;
+            let MeanPenalties { width, on_levels: sums, .. } =
+                MeanPenalties::new(penalty, law, ahead as usize, attempt, levels, false)?;
+            means.width = width;
             means.entries.resize(sums.values.len(), (0.0, f64::INFINITY));
             for (entry, (mean, uncertainty)) in
                 means.entries.iter_mut().zip(sums.values.into_iter().zip(sums.uncertainties))

@@ -46,7 +46,7 @@ impl PhaseForm for Cap {
 }
 
 /// The law of min(Y, cap).
-pub(super) fn capped(law: Shared, cap: f64) -> Shared {
+pub(in crate::law) fn capped(law: Shared, cap: f64) -> Shared {
     const LONGEST_TABLE: f64 = 4096.0;
     if cap >= law.fact(Fact::Top) {
         return law;

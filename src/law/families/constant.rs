@@ -33,7 +33,7 @@ impl Family for Constant {
         }
     }
 
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _: &Law) -> bool {
         true
     }
 }

@@ -1,48 +1,81 @@
 //! The gamma law, with the exponential and Erlang laws.
 
+use super::moments::{BY_CV, BY_SD, Spread};
 use super::prelude::*;
+use crate::law::family::limit_shape;
 use crate::law::single::Counting;
 use crate::numerics::special::{gamma_beyond, poisson};
 
 pub(super) const EXPONENTIAL: Named = Named {
     name: "exponential",
-    keys: &["rate"],
+    keys: &["rate", "scale", "mean"],
     time: Some(Time::Continuous),
-    read: |reader| {
-        reader.spec(GammaFamily::ERLANG, vec![Number::constant("shape", 1.0), reader.number("rate")?], Vec::new())
-    },
+    read: read_exponential,
 };
 
 pub(super) const ERLANG: Named = Named {
     name: "erlang",
-    keys: &["shape", "rate"],
+    keys: &["shape", "rate", "scale"],
     time: Some(Time::Continuous),
-    read: |reader| reader.plain(GammaFamily::ERLANG, ERLANG.keys),
+    read: |reader| read(reader, true, &WAYS[..2]),
 };
 
 pub(super) const LAW: Named = Named {
     name: "gamma",
-    keys: &["shape", "rate"],
+    keys: &["shape", "rate", "scale", "mean", "sd", "cv"],
     time: Some(Time::Continuous),
-    read: |reader| reader.plain(GammaFamily { whole: false }, LAW.keys),
+    read: |reader| read(reader, false, &WAYS),
 };
 
-/// Its values are the shape and the rate.
+/// How the law is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum By {
+    Rate,
+    Scale,
+    Mean(Spread),
+}
+
+const WAYS: [(&[&str], By); 4] = [
+    (&["shape", "rate"], By::Rate),
+    (&["shape", "scale"], By::Scale),
+    (BY_SD, By::Mean(Spread::Deviation)),
+    (BY_CV, By::Mean(Spread::Variation)),
+];
+
+fn read(reader: &Reader<'_>, whole: bool, ways: &[(&[&str], By)]) -> Read<Spec> {
+    let (by, values) = reader.one_of(ways)?;
+    reader.spec(GammaFamily { whole, by }, values, Vec::new())
+}
+
+fn read_exponential(reader: &Reader<'_>) -> Read<Spec> {
+    let (by, values) = reader.one_of(&[(&["rate"], By::Rate), (&["scale"], By::Scale), (&["mean"], By::Scale)])?;
+    reader.spec(GammaFamily { whole: true, by }, [vec![Number::constant("shape", 1.0)], values].concat(), Vec::new())
+}
+
+/// On a batch, its values are the shape and the rate.
 #[derive(Debug)]
 pub(in crate::law) struct GammaFamily {
     /// Whether the shape must be a whole number.
     whole: bool,
+    by: By,
 }
 
 impl GammaFamily {
-    pub const ERLANG: Self = Self { whole: true };
+    pub const ERLANG: Self = Self { whole: true, by: By::Rate };
 }
 
 impl Family for GammaFamily {
     fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
+        if let By::Mean(spread) = self.by {
+            let (mean, squared_cv) = spread.moments(spec, batch)?;
+            let shape = whole_if_near(&(1.0 / squared_cv));
+            limit_shape(batch, &shape, &format!("the shape of {}, 1 / cv²,", spec.key))?;
+            return Ok(vec![shape.clone(), shape / mean]);
+        }
         let values =
             spec.shaped(batch, &[if self.whole { Domain::Whole(1) } else { Domain::Positive }, Domain::Positive])?;
-        Ok(vec![whole_if_near(&values[0]), values[1].clone()])
+        let shape = if self.whole { values[0].clone() } else { whole_if_near(&values[0]) };
+        Ok(vec![shape, if self.by == By::Scale { 1.0 / &values[1] } else { values[1].clone() }])
     }
 
     fn distribution(&self, given: Given<'_>) -> Result<Shared, String> {
@@ -64,14 +97,18 @@ impl Family for GammaFamily {
         }
     }
 
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _: &Law) -> bool {
         self.whole
     }
 }
 
 impl PhaseForm for GammaFamily {
     fn is_possible(&self, spec: &Spec) -> bool {
-        self.whole || spec.fixed(0).is_none_or(|shape| (shape - shape.round()).abs() <= 1e-9)
+        let shape = match self.by {
+            By::Mean(spread) => spread.fixed_cv(spec).map(|cv| 1.0 / (cv * cv)),
+            _ => spec.fixed(0),
+        };
+        self.whole || shape.is_none_or(|shape| (shape - shape.round()).abs() <= 1e-9)
     }
 
     fn order(&self, law: &Law) -> Column {

@@ -40,7 +40,7 @@ impl Family for GeometricFamily {
         }
     }
 
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _: &Law) -> bool {
         true
     }
 }

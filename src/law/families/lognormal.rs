@@ -1,23 +1,35 @@
 //! The lognormal law.
 
+use super::moments::{BY_CV, BY_SD, Spread};
 use super::prelude::*;
-use crate::numerics::special::normal_tail;
+use crate::numerics::special::{normal_density, normal_tail};
 
-pub(super) const LAW: Named = Named {
-    name: "lognormal",
-    keys: &["meanlog", "sdlog"],
-    time: Some(Time::Continuous),
-    read: |reader| reader.plain(LognormalFamily, LAW.keys),
-};
+pub(super) const LAW: Named =
+    Named { name: "lognormal", keys: &["meanlog", "sdlog", "mean", "sd", "cv"], time: Some(Time::Continuous), read };
 
+fn read(reader: &Reader<'_>) -> Read<Spec> {
+    let ways = [(&["meanlog", "sdlog"][..], None), (BY_SD, Some(Spread::Deviation)), (BY_CV, Some(Spread::Variation))];
+    let (spread, values) = reader.one_of(&ways)?;
+    reader.spec(LognormalFamily(spread), values, Vec::new())
+}
+
+/// On a batch, its values are the mean and the deviation of the logarithm.
 #[derive(Debug)]
-struct LognormalFamily;
+struct LognormalFamily(Option<Spread>);
 
 impl Family for LognormalFamily {
     fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
-        let (key, values) = (&spec.key, spec.each(batch, &[Domain::Finite, Domain::Positive])?);
+        let values = match self.0 {
+            None => spec.each(batch, &[Domain::Finite, Domain::Positive])?,
+            Some(spread) => {
+                let (mean, squared_cv) = spread.moments(spec, batch)?;
+                let variance = squared_cv.map(f64::ln_1p);
+                vec![mean.map(f64::ln) - &variance / 2.0, variance.map(f64::sqrt)]
+            }
+        };
         let reach = values[0].abs() + &values[1] * &values[1] / 2.0;
-        let why = |_| format!("{key}.meanlog and {key}.sdlog give amounts beyond the range of numbers");
+        let why =
+            |_| format!("{} and {} give amounts beyond the range of numbers", spec.values[0].key, spec.values[1].key);
         batch.require(&reach, |reach| reach < 400.0, why)?;
         Ok(values)
     }
@@ -63,11 +75,7 @@ impl Distribution for Lognormal {
     }
 
     fn density(&self, x: f64) -> f64 {
-        if x == 0.0 {
-            0.0
-        } else {
-            (-self.score(x).powi(2) / 2.0).exp() / (x * self.sdlog * std::f64::consts::TAU.sqrt())
-        }
+        if x == 0.0 { 0.0 } else { normal_density(self.score(x)) / (x * self.sdlog) }
     }
 
     fn tail(&self, x: f64) -> f64 {

@@ -1,20 +1,32 @@
 //! The Pareto law of the second kind, or Lomax law.
 
+use super::moments::{BY_CV, BY_SD, Spread};
 use super::prelude::*;
 
-pub(super) const LAW: Named = Named {
-    name: "pareto",
-    keys: &["shape", "scale"],
-    time: Some(Time::Continuous),
-    read: |reader| reader.plain(ParetoFamily, LAW.keys),
-};
+pub(super) const LAW: Named =
+    Named { name: "pareto", keys: &["shape", "scale", "mean", "sd", "cv"], time: Some(Time::Continuous), read };
 
+fn read(reader: &Reader<'_>) -> Read<Spec> {
+    let ways = [(&["shape", "scale"][..], None), (BY_SD, Some(Spread::Deviation)), (BY_CV, Some(Spread::Variation))];
+    let (spread, values) = reader.one_of(&ways)?;
+    reader.spec(ParetoFamily(spread), values, Vec::new())
+}
+
+/// On a batch, its values are the shape and the scale.
 #[derive(Debug)]
-struct ParetoFamily;
+struct ParetoFamily(Option<Spread>);
 
 impl Family for ParetoFamily {
     fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
-        spec.each(batch, &[Domain::Positive; 2])
+        let Some(spread) = self.0 else { return spec.each(batch, &[Domain::Positive; 2]) };
+        let (mean, squared_cv) = spread.moments(spec, batch)?;
+        let why = |row| {
+            let cv = shown(squared_cv.at(row).sqrt());
+            format!("{} has a cv of {cv}, but that of a pareto law is above 1", spec.key)
+        };
+        batch.require(&squared_cv, |squared| squared > 1.0, why)?;
+        let excess = 2.0 / (squared_cv - 1.0);
+        Ok(vec![2.0 + &excess, mean * (1.0 + excess)])
     }
 
     fn distribution(&self, given: Given<'_>) -> Result<Shared, String> {

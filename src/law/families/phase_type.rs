@@ -1,7 +1,7 @@
 //! A phase-type law, given by its chain.
 
 use super::prelude::*;
-use crate::batch::SUM_TOLERANCE;
+use crate::batch::{FIT_TOLERANCE, SUM_TOLERANCE};
 use crate::law::chain::{closed_classes, moves, row_total};
 
 pub(super) const LAW: Named = Named { name: "phase_type", keys: &["initial", "matrix"], time: None, read };
@@ -23,13 +23,14 @@ impl Family for Chain {
         let (key, order) = (&spec.key, self.order);
         let initial = batch.vector(&spec.values[..order], Domain::Probability)?;
         let total: Column = initial.iter().sum();
-        batch.require_unit_sum(&total.map(|sum| sum.max(1.0)), &format!("{key}.initial"))?;
-        let zero = total.map(|sum| if sum < 1.0 - SUM_TOLERANCE { 1.0 - sum } else { 0.0 });
+        // What is missing is mass at 0, unless it is no more than printing loses.
+        let zero = total.map(|sum| if sum < 1.0 - FIT_TOLERANCE { 1.0 - sum } else { 0.0 });
+        batch.require_unit_sum(&zero.select(&Column::ONE, &total), &format!("{key}.initial"))?;
         let scale = zero.select(&Column::ONE, &total);
         let initial = initial.iter().map(|entry| entry / &scale);
 
         let rows: Vec<Vec<Number>> = spec.values[order..].chunks(order).map(<[_]>::to_vec).collect();
-        let matrix = moves(batch, &rows, spec.time)?;
+        let mut matrix = moves(batch, &rows, spec.time)?;
         let exit = |i: usize| {
             let (sum, (limit, scale)) = (matrix.row(i).iter().sum::<Column>(), row_total(&matrix, i, spec.time));
             let why = |row| {
@@ -40,7 +41,14 @@ impl Family for Chain {
                 )
             };
             let exit = limit - &sum;
-            batch.require(&(&exit + &scale * SUM_TOLERANCE), |room| room >= 0.0, why)?;
+            if batch.allow_misfit(&exit.min(&Column::ZERO), &scale, &format!("the rows of {key}.matrix"), why)? {
+                let is_off = (&exit + &scale * SUM_TOLERANCE).min(&Column::ZERO);
+                for j in (0..order).filter(|&j| spec.time == Time::Discrete || j == i) {
+                    let entry = &matrix[(i, j)];
+                    matrix[(i, j)] =
+                        is_off.select(&if spec.time == Time::Discrete { entry / &sum } else { entry - &sum }, entry);
+                }
+            }
             Ok(exit.zip(&scale, |exit, scale| if exit > 4.0 * f64::EPSILON * scale { exit } else { 0.0 }))
         };
         let exits = (0..order).map(exit).collect::<Outcome<Vec<_>>>()?;

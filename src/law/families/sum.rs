@@ -46,7 +46,7 @@ impl Family for Sum {
         }
     }
 
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _: &Law) -> bool {
         true
     }
 }

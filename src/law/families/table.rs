@@ -37,7 +37,7 @@ impl Family for Table {
         (fact == Fact::Zero).then(|| law.values[0].select(&Column::ZERO, &law.values[1]))
     }
 
-    fn is_elementary(&self) -> bool {
+    fn is_elementary(&self, _: &Law) -> bool {
         true
     }
 }

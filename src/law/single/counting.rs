@@ -1,6 +1,8 @@
 //! The binomial, Poisson and negative binomial laws, which share their sums.
 
-use super::{Distribution, Fact, INF, NUMERICAL_ERROR, ordered, spread, weighted};
+use std::sync::Arc;
+
+use super::{Distribution, Fact, INF, NUMERICAL_ERROR, Shared, ordered, spread, weighted};
 use crate::numerics::{series, special};
 
 /// The laws whose successive masses have a simple ratio (Panjer 1981). `q` is 1 − `p`.
@@ -100,6 +102,24 @@ impl Distribution for Counting {
             Self::NegativeBinomial { size, p, q } => -size * (-weighted(q, || step / p)).ln_1p(),
         };
         exponent.exp_m1()
+    }
+
+    fn addends(&self) -> Vec<(Shared, u64)> {
+        // Each copy has a mean of about 1 or more: the rounding of its mass at 0 is raised to their number.
+        let halvings = |most: f64| most.max(1.0).log2().floor().exp2();
+        let addends = match *self {
+            Self::Binomial { n, p } => {
+                let each = (1.0 / p).floor().min(n.max(1.0));
+                vec![(Self::Binomial { n: each, p }, (n / each).floor()), (Self::Binomial { n: n % each, p }, 1.0)]
+            }
+            Self::Poisson { mean } => vec![(Self::Poisson { mean: mean / halvings(mean) }, halvings(mean))],
+            Self::NegativeBinomial { size, p, q } => {
+                let copies = halvings(size.min(self.fact(Fact::Mean)));
+                vec![(Self::NegativeBinomial { size: size / copies, p, q }, copies)]
+            }
+        };
+        let used = addends.into_iter().filter(|(law, _)| law.fact(Fact::Top) > 0.0);
+        used.map(|(law, copies)| (Arc::new(law) as Shared, copies as u64)).collect()
     }
 
     fn breakpoints(&self) -> Vec<f64> {

@@ -136,6 +136,11 @@ pub(super) trait Distribution: Send + Sync {
         mixed_poisson::tables(self, rate, n)
     }
 
+    /// Smaller counts, each with a number of independent copies, that add up to this one; if it has any.
+    fn addends(&self) -> Vec<(Shared, u64)> {
+        Vec::new()
+    }
+
     /// Its rate, if it is an exponential law.
     fn exponential_rate(&self) -> Option<f64> {
         None
@@ -147,7 +152,7 @@ pub(super) trait Distribution: Send + Sync {
     }
 }
 
-fn expect_from_density<D: Distribution + ?Sized>(
+pub(super) fn expect_from_density<D: Distribution + ?Sized>(
     law: &D,
     lo: f64,
     hi: f64,
@@ -208,7 +213,7 @@ impl Tables<f64> {
     }
 
     /// Fills in a block from the tail and the stop-loss at its last place.
-    fn sum_down(&mut self, block: std::ops::Range<usize>, tail: f64, stop_loss: f64) {
+    pub(super) fn sum_down(&mut self, block: std::ops::Range<usize>, tail: f64, stop_loss: f64) {
         let (mut tails, mut losses) = (Total::default(), Total::default());
         for k in block.clone().rev() {
             let last = k + 1 == block.end;
@@ -234,6 +239,8 @@ impl Tables<f64> {
                 sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * *term);
             }
         }
+        // Negative weights and rounding may leave an entry below 0.
+        total.lists().into_iter().flatten().filter(|entry| **entry < 0.0).for_each(|entry| *entry = 0.0);
         total
     }
 }

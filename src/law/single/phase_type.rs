@@ -12,14 +12,14 @@ use crate::numerics::uniformisation::Chain;
 const MAX_DOUBLINGS: usize = 200;
 
 pub(in crate::law) struct PhaseType {
-    lattice: bool,
-    initial: Vec<f64>,
-    zero: f64,
+    pub lattice: bool,
+    pub initial: Vec<f64>,
+    pub zero: f64,
     /// (from, to, probability or rate) between different phases.
-    moves: Vec<(usize, usize, f64)>,
-    exit: Vec<f64>,
+    pub moves: Vec<(usize, usize, f64)>,
+    pub exit: Vec<f64>,
     /// Each phase's chance or rate of not staying.
-    leaving: Vec<f64>,
+    pub leaving: Vec<f64>,
     residual_means: OnceLock<Vec<f64>>,
     abscissa: OnceLock<f64>,
     chain: OnceLock<Chain>,

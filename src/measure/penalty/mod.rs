@@ -98,7 +98,7 @@ impl<'a> Penalty<'a> {
             }
             Expr::Unary(op, operand) => Expr::Unary(*op, inner(operand)),
             Expr::Binary(op, left, right) => Expr::Binary(*op, inner(left), inner(right)),
-            Expr::Constant(_) => expr.clone(),
+            Expr::Constant(_) | Expr::Call(..) => expr.clone(),
         }
     }
 

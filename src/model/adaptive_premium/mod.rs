@@ -16,8 +16,12 @@ use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read, Value};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "adaptive-premium", read, example: include_str!("../../../sweeps/adaptive-premium.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "adaptive-premium",
+    is_discrete: false,
+    read,
+    example: include_str!("../../../sweeps/adaptive-premium.toml"),
+};
 
 const WHO: &str = "the `adaptive-premium` model";
 /// A band with a larger relative error than this share of the tolerance has its effect measured by a second solve.

@@ -13,8 +13,12 @@ use crate::measure::{self, Kind, Measure, Options};
 use crate::numerics::estimate::Estimate;
 use crate::syntax::{Item, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "continuous", read, example: include_str!("../../../sweeps/cramer-lundberg.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "continuous",
+    is_discrete: false,
+    read,
+    example: include_str!("../../../sweeps/cramer-lundberg.toml"),
+};
 
 struct Continuous {
     spec: Spec,

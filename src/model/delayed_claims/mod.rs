@@ -13,8 +13,12 @@ use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "delayed-claims", read, example: include_str!("../../../sweeps/delayed-claims.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "delayed-claims",
+    is_discrete: true,
+    read,
+    example: include_str!("../../../sweeps/delayed-claims.toml"),
+};
 
 const OFFER: Offer = Offer { model: "delayed-claims", ..discrete::OFFER };
 

@@ -5,7 +5,7 @@
 //! may be reached by long waits alone, so for these measures the share is an *absolute* error. Where that is
 //! too much, the model is solved again with more ages.
 
-use super::Discrete;
+use super::Lattice;
 use crate::batch::{Batch, MAX_ORDER, Outcome};
 use crate::engine::discrete::{Lower, Measures, Risk};
 use crate::law::{DiscreteArrivals, DiscreteLaw};
@@ -28,14 +28,14 @@ fn share_past(arrivals: &DiscreteArrivals, ages: usize) -> Column {
 }
 
 /// A model whose waits are cut at so many ages.
-struct Aged<'a>(&'a Discrete, usize);
+struct Aged<'a>(&'a Lattice<'a>, usize);
 
 impl Lower for Aged<'_> {
     fn lower(&self, batch: &Batch<'_>, until: Option<usize>) -> Outcome<Risk> {
-        let Self(model, ages) = *self;
-        let mut risk = model.lower(batch, until.or(Some(ages)))?;
+        let Self(lattice, ages) = *self;
+        let mut risk = lattice.lower(batch, until.or(Some(ages)))?;
         if until.is_none() {
-            risk.error = &risk.error + share_past(&model.arrivals.on(batch)?, ages);
+            risk.error = &risk.error + share_past(&lattice.model.arrivals.on(batch)?, ages);
         }
         Ok(risk)
     }
@@ -59,22 +59,25 @@ fn exposure(measure: &Options<'_>, found: &Estimate, risk: &Risk, is_sinking: &C
     Some(most.zip(&found.value, |most, value| if value == 0.0 { 0.0 } else { most / value.abs() }))
 }
 
-impl Discrete {
+impl Lattice<'_> {
     /// Improves what was `found` for renewal arrivals, and widens its errors by what is left.
-    pub(super) fn allow_for_long_waits(&self, batch: &Batch<'_>, mut found: Vec<Estimate>) -> Outcome<Vec<Estimate>> {
-        let arrivals = self.arrivals.on(batch)?;
+    pub(super) fn allow_for_long_waits(
+        &self,
+        batch: &Batch<'_>,
+        measures: &Measures,
+        mut found: Vec<Estimate>,
+    ) -> Outcome<Vec<Estimate>> {
+        let arrivals = self.model.arrivals.on(batch)?;
         if batch.branch(&arrivals.order(), |order| order <= MAX_ORDER as f64)? {
             return Ok(found);
         }
-        let (risk, is_exact) = (self.lower(batch, None)?, self.measures.with_exact_waits(batch, self)?);
-        let outgo = arrivals.rate() * self.claims.laws()[0].on(batch)?.mean();
+        let (risk, is_exact) = (self.lower(batch, None)?, measures.with_exact_waits(batch, self)?);
+        let outgo = arrivals.rate() * self.model.claims.laws()[0].on(batch)?.mean() * self.parts as f64;
         let is_sinking = outgo.is(|outgo| risk.barrier.is_some() || outgo >= risk.premiums[0] as f64);
         // With a first wait of its own, the phases do not tell where each was cut.
         let first_share =
             if arrivals.first().is_some() { risk.error.clone() } else { share_past(&arrivals, risk.phases() - 1) };
-        for ((measure, found), is_exact) in
-            measure::options(batch, &self.measures.0)?.iter().zip(&mut found).zip(is_exact)
-        {
+        for ((measure, found), is_exact) in measure::options(batch, &measures.0)?.iter().zip(&mut found).zip(is_exact) {
             let error = |found: &Estimate, share: &Column| Some(exposure(measure, found, &risk, &is_sinking)? * share);
             let Some(mut cut) = error(found, &first_share).filter(|_| !is_exact) else { continue };
             let mut share = first_share.clone();

@@ -3,6 +3,7 @@
 //! U(t) = U(t − 1) + premium[phase at t − 1] − claim(t), less what exceeds the barrier. The keys are
 //! lowered to a [`Risk`], as are those of `delayed-claims` and `gm1`.
 
+mod fraction;
 mod long_waits;
 
 use super::Model;
@@ -15,7 +16,7 @@ use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
-    super::Kind { name: "discrete", read, example: include_str!("../../../sweeps/discrete.toml") };
+    super::Kind { name: "discrete", is_discrete: true, read, example: include_str!("../../../sweeps/discrete.toml") };
 
 /// Waits with a phase-type form up to this order keep it over a finite horizon too.
 const SMALL_WAITS: f64 = 64.0;
@@ -46,7 +47,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         }
     };
     let claims = model.need("claims")?;
-    let claims = Claims::read(&claims, arrivals.phase_count(), |law| DiscreteSpec::read(law))?;
+    let claims = Claims::read(&claims, arrivals.phase_count(), DiscreteSpec::read)?;
     let heavy = claims.laws().iter().find(|law| law.is_heavy()).map(DiscreteSpec::key);
     Ok(Box::new(Discrete {
         surplus: model.need("surplus")?.row_number()?,
@@ -65,16 +66,43 @@ impl Model for Discrete {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let found = self.measures.solve(batch, self)?;
-        if self.arrivals.phase_count().is_some() { Ok(found) } else { self.allow_for_long_waits(batch, found) }
+        let parts = fraction::common_denominator(batch, &self.premiums)?;
+        if parts == 1 {
+            return Lattice { model: self, parts }.solve(batch, &self.measures);
+        }
+        let measures = self.measures.0.iter().map(|measure| measure.in_parts(batch, parts)).collect::<Outcome<_>>()?;
+        let found = Lattice { model: self, parts }.solve(batch, &Measures(measures))?;
+        self.measures.0.iter().zip(found).map(|(measure, found)| measure.in_units(batch, parts, found)).collect()
     }
 }
 
-impl Lower for Discrete {
+/// The model with its money counted in so many `parts` of a unit, in which the premiums are whole.
+struct Lattice<'a> {
+    model: &'a Discrete,
+    parts: usize,
+}
+
+impl Lattice<'_> {
+    /// The `measures` count money in its parts too.
+    fn solve(&self, batch: &Batch<'_>, measures: &Measures) -> Outcome<Vec<Estimate>> {
+        let found = measures.solve(batch, self)?;
+        if self.model.arrivals.phase_count().is_some() {
+            Ok(found)
+        } else {
+            self.allow_for_long_waits(batch, measures, found)
+        }
+    }
+}
+
+impl Lower for Lattice<'_> {
     fn lower(&self, batch: &Batch<'_>, until: Option<usize>) -> Outcome<Risk> {
-        let start = Start::read(batch, &self.surplus, self.barrier.as_ref())?;
-        let premiums = batch.vector(&self.premiums, Domain::Whole(0))?;
-        let (arrivals, claims) = (self.arrivals.on(batch)?, self.claims.try_map(|law| law.on(batch))?);
+        let Self { model, parts } = *self;
+        let counted = |number: &Number| batch.in_parts(number, parts);
+        let start =
+            Start::read(batch, &counted(&model.surplus)?, model.barrier.as_ref().map(counted).transpose()?.as_ref())?;
+        let premiums =
+            batch.vector(&model.premiums.iter().map(counted).collect::<Outcome<Vec<_>>>()?, Domain::Whole(0))?;
+        let (arrivals, claims) = (model.arrivals.on(batch)?, model.claims.try_map(|law| law.on(batch))?);
         let markov = match until {
             Some(until) if batch.branch(&arrivals.order(), |order| order > SMALL_WAITS)? => {
                 arrivals.markov_until(batch, until)?
@@ -84,9 +112,9 @@ impl Lower for Discrete {
         let (Markov { quiet, claim, initial, error }, claims) = markov.thin(&claims);
         let premium = |i: usize| batch.uniform(&premiums[i % premiums.len()]).map(|premium| premium as usize);
         let premiums = (0..quiet.rows()).map(premium).collect::<Outcome<_>>()?;
-        let (landings, streams) = self.factor(batch, &claim, &claims)?;
+        let (landings, streams) = model.factor(batch, &claim, &claims.map(|law| law.stretched(parts)))?;
         let mut risk = Risk::new(premiums, quiet, landings, initial, start);
-        (risk.error, risk.method) = (error, self.method);
+        (risk.error, risk.method) = (error, model.method);
         if until.is_none() && arrivals.first().is_none() && batch.branch(&arrivals.order(), f64::is_infinite)? {
             risk.cut_gain = Some((risk.phases() - 1) * risk.premiums[0]);
         }

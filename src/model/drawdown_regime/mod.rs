@@ -14,8 +14,12 @@ use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "drawdown-regime", read, example: include_str!("../../../sweeps/drawdown-regime.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "drawdown-regime",
+    is_discrete: false,
+    read,
+    example: include_str!("../../../sweeps/drawdown-regime.toml"),
+};
 
 const WHO: &str = "the `drawdown-regime` model";
 /// Past this the probability that stands for a moment underflows.

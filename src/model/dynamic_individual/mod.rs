@@ -22,8 +22,12 @@ use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 use crate::syntax::{Item, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "dynamic-individual", read, example: include_str!("../../../sweeps/dynamic-individual.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "dynamic-individual",
+    is_discrete: false,
+    read,
+    example: include_str!("../../../sweeps/dynamic-individual.toml"),
+};
 
 const OFFER: Offer = {
     use Key::*;

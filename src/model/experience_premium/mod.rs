@@ -27,8 +27,12 @@ use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "experience-premium", read, example: include_str!("../../../sweeps/experience-premium.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "experience-premium",
+    is_discrete: false,
+    read,
+    example: include_str!("../../../sweeps/experience-premium.toml"),
+};
 
 const WHO: &str = "the `experience-premium` model";
 const OFFER: Offer = Offer { model: "experience-premium", ..policy::OFFER };

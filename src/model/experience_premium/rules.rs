@@ -26,7 +26,7 @@ impl RulesSpec {
         let by_rate = |item: &Item<'_>, read: fn(&Item<'_>) -> Read<ContinuousSpec>| {
             item.one_or_each(business.premiums.len(), "rate in `premiums`", read)
         };
-        let period = |item: &Item<'_>| match item.is_table() {
+        let period = |item: &Item<'_>| match item.is_table() || item.names_law() {
             true => ContinuousSpec::read_phase_type(item, "a review time that is not a constant"),
             false => ContinuousSpec::read(item),
         };

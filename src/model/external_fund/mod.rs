@@ -18,8 +18,12 @@ use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
 
-pub(super) const KIND: super::Kind =
-    super::Kind { name: "external-fund", read, example: include_str!("../../../sweeps/external-fund.toml") };
+pub(super) const KIND: super::Kind = super::Kind {
+    name: "external-fund",
+    is_discrete: true,
+    read,
+    example: include_str!("../../../sweeps/external-fund.toml"),
+};
 
 const KEYS: [&str; 14] = [
     "kind",

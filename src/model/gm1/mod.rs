@@ -6,6 +6,7 @@ use super::Model;
 use crate::batch::{Batch, Domain, Outcome, Plan};
 use crate::engine::blocks::{self, MatrixMeasure};
 use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, rate_matrices};
+use crate::engine::fitting::RowSums;
 use crate::law::{DiscreteLaw, stationary};
 use crate::measure::{Key, Kind, Offer};
 use crate::numerics::estimate::Estimate;
@@ -13,7 +14,7 @@ use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
-    super::Kind { name: "gm1", read, example: include_str!("../../../sweeps/gm1.toml") };
+    super::Kind { name: "gm1", is_discrete: true, read, example: include_str!("../../../sweeps/gm1.toml") };
 
 const OFFER: Offer = {
     use Key::*;
@@ -36,6 +37,7 @@ enum Output {
 
 struct Gm1 {
     blocks: Vec<Vec<Vec<Number>>>,
+    sums: RowSums,
     surplus: Number,
     /// None for the stationary law.
     initial: Option<Vec<Number>>,
@@ -45,7 +47,7 @@ struct Gm1 {
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
-    model.only(&["kind", "blocks", "surplus", "initial", "method"])?;
+    model.only(&["kind", "blocks", "surplus", "initial", "method", "conservative"])?;
     let list = model.need("blocks")?.list()?;
     let order = list[0].square(None)?.len();
     let blocks = list.iter().map(|block| block.square(Some(order))).collect::<Read<_>>()?;
@@ -70,20 +72,25 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     }
     let surplus = if ruin.is_empty() { model.get("surplus") } else { Some(model.need("surplus")?) };
     let surplus = surplus.map_or(Ok(Number::constant("surplus", 0.0)), |surplus| surplus.row_number())?;
-    Ok(Box::new(Gm1 { blocks, surplus, initial, method: Method::read(model)?, outputs, ruin: Measures(ruin) }))
+    let sums = RowSums::read(model, "the sum of the blocks", None)?;
+    Ok(Box::new(Gm1 { blocks, sums, surplus, initial, method: Method::read(model)?, outputs, ruin: Measures(ruin) }))
 }
 
 impl Gm1 {
-    fn blocks(&self, batch: &Batch<'_>) -> Outcome<Vec<Grid>> {
+    /// The blocks, what their rows lack, and the relative error of that.
+    fn blocks(&self, batch: &Batch<'_>) -> Outcome<(Vec<Grid>, Grid, Column)> {
         batch.limit_order(self.blocks[0].len() as f64, "blocks")?;
-        self.blocks.iter().map(|block| batch.matrix(block, Domain::Probability)).collect()
+        let mut blocks: Vec<Grid> =
+            self.blocks.iter().map(|block| batch.matrix(block, Domain::Probability)).collect::<Outcome<_>>()?;
+        let (slack, error) = self.sums.fitted(batch, &mut blocks, |blocks| {
+            blocks::slack(batch, &blocks[0], &blocks[1..].iter().collect::<Vec<_>>(), false, self.sums.what)
+        })?;
+        Ok((blocks, slack, error))
     }
 
     /// The chain from the phase law that `initial` gives for its blocks.
     fn risk(&self, batch: &Batch<'_>, start: Start, initial: impl Fn(&[Grid]) -> Outcome<Grid>) -> Outcome<Risk> {
-        let (blocks, m) = (self.blocks(batch)?, self.blocks[0].len());
-        let (slack, error) =
-            blocks::slack(batch, &blocks[0], &blocks[1..].iter().collect::<Vec<_>>(), false, "the sum of the blocks")?;
+        let ((blocks, slack, error), m) = (self.blocks(batch)?, self.blocks[0].len());
         let mut risk = Risk::new(vec![1; m], blocks[0].clone(), Grid::identity(m), initial(&blocks)?, start);
         (risk.killing, risk.error, risk.method) = (slack.entries().to_vec(), error, self.method);
         for (law, block) in blocks.iter().enumerate().skip(1) {
@@ -96,7 +103,7 @@ impl Gm1 {
     }
 
     fn drift(&self, batch: &Batch<'_>) -> Outcome<Estimate> {
-        let (blocks, order) = (self.blocks(batch)?, self.blocks[0].len());
+        let (blocks, order) = (self.blocks(batch)?.0, self.blocks[0].len());
         let n = order as f64;
         let device =
             batch.begin(Plan { method: "the stationary law", order, entries: 4.0 * n * n, flops: 2.0 * n.powi(3) })?;

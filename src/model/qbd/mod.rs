@@ -3,6 +3,7 @@
 use super::Model;
 use crate::batch::{Batch, Domain, MAX_ORDER, Outcome, Plan};
 use crate::engine::blocks::{self, MatrixMeasure};
+use crate::engine::fitting::RowSums;
 use crate::kernel::qbd::{self, Blocks};
 use crate::measure::{Key, Kind, Offer};
 use crate::numerics::estimate::Estimate;
@@ -11,7 +12,7 @@ use crate::program::matrix::Mat;
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
-    super::Kind { name: "qbd", read, example: include_str!("../../../sweeps/qbd.toml") };
+    super::Kind { name: "qbd", is_discrete: true, read, example: include_str!("../../../sweeps/qbd.toml") };
 
 const OFFER: Offer = Offer {
     model: "qbd",
@@ -32,11 +33,12 @@ struct Qbd {
     local: Vec<Vec<Number>>,
     up: Vec<Vec<Number>>,
     continuous: bool,
+    sums: RowSums,
     measures: Vec<(String, Measure)>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
-    model.only(&["kind", "down", "local", "up", "time_scale"])?;
+    model.only(&["kind", "down", "local", "up", "time_scale", "conservative"])?;
     let first = model.need("down")?;
     if let Some(order) = first.list().ok().map(|rows| rows.len()).filter(|&order| order > MAX_ORDER) {
         return Err(
@@ -57,7 +59,9 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         Ok((request.name, measure))
     });
     let measures = measures.collect::<Read<_>>()?;
-    Ok(Box::new(Qbd { down, local, up, continuous: continuous.unwrap_or(false), measures }))
+    let continuous = continuous.unwrap_or(false);
+    let sums = RowSums::read(model, "down + local + up", continuous.then_some(1))?;
+    Ok(Box::new(Qbd { down, local, up, continuous, sums, measures }))
 }
 
 impl Qbd {
@@ -82,8 +86,8 @@ impl Model for Qbd {
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         let domain = if self.continuous { Domain::NonNegative } else { Domain::Probability };
-        let grids = [batch.matrix(&self.down, domain)?, self.local(batch)?, batch.matrix(&self.up, domain)?];
-        let solved = Solved::new(batch, &grids, self.continuous)?;
+        let mut grids = [batch.matrix(&self.down, domain)?, self.local(batch)?, batch.matrix(&self.up, domain)?];
+        let solved = self.sums.fitted(batch, &mut grids, |grids| Solved::new(batch, grids, self.continuous))?;
         let ([down, local, up], error) = (&grids, &solved.error);
 
         let mut estimates = Vec::new();

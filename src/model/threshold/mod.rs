@@ -18,7 +18,7 @@ use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read, Value};
 
 pub(super) const KIND: super::Kind =
-    super::Kind { name: "threshold", read, example: include_str!("../../../sweeps/threshold.toml") };
+    super::Kind { name: "threshold", is_discrete: true, read, example: include_str!("../../../sweeps/threshold.toml") };
 
 const KEYS: [&str; 12] = [
     "kind",
@@ -85,7 +85,10 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
 fn read_dividend(item: &Item<'_>) -> Read<Option<DiscreteSpec>> {
     match &item.node.value {
         // A single word that names no parameter is more likely "excess", misspelt.
-        Value::Text(text) if text == "excess" || (text.chars().all(char::is_alphabetic) && item.number().is_err()) => {
+        Value::Text(text)
+            if text == "excess"
+                || (text.chars().all(char::is_alphabetic) && item.number().is_err() && !item.names_law()) =>
+        {
             item.word(&[("excess", None)])
         }
         _ => DiscreteSpec::read(item).map(Some),

@@ -92,6 +92,7 @@ impl Enclosure {
         match expr {
             Expr::Constant(value) => Self::constant(*value),
             Expr::Name(slot) => name(*slot),
+            Expr::Call(..) => Self::step(Interval::ALL, f64::NAN),
             Expr::Unary(op, operand) => Self::walk(operand, half, name).unary(*op).tightened(half),
             Expr::Binary(op, left, right) => {
                 Self::walk(left, half, name).binary(*op, Self::walk(right, half, name), half).tightened(half)

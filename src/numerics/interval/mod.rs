@@ -46,6 +46,7 @@ impl Interval {
             Expr::Name(slot) => name(*slot),
             Expr::Unary(op, operand) => Self::of(operand, name).unary(*op),
             Expr::Binary(op, left, right) => Self::of(left, name).binary(*op, Self::of(right, name)),
+            Expr::Call(..) => Self::ALL,
         }
     }
 

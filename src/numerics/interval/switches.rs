@@ -27,7 +27,7 @@ fn collect(expr: &Expr, found: &mut Vec<Switch>) {
     let less = |left: &Expr, right: &Expr| Expr::Binary(Binary::Less, left.clone().into(), right.clone().into());
     let zero = Expr::Constant(0.0);
     let steps = match expr {
-        Expr::Constant(_) | Expr::Name(_) => Vec::new(),
+        Expr::Constant(_) | Expr::Name(_) | Expr::Call(..) => Vec::new(),
         Expr::Unary(op, operand) => {
             collect(operand, found);
             match op {

@@ -2,7 +2,9 @@
 
 mod parse;
 
-pub(crate) use parse::{FUNCTIONS, ParseError};
+use std::sync::Arc;
+
+pub(crate) use parse::{FUNCTIONS, LAW_FUNCTIONS, OfLaw, ParseError};
 
 use super::column::{Arithmetic, Column};
 
@@ -13,6 +15,28 @@ pub(crate) enum Expr {
     Name(usize),
     Unary(Unary, Box<Expr>),
     Binary(Binary, Box<Expr>, Box<Expr>),
+    /// A function of a named law. Its arguments use only parameters, never the variables of a formula.
+    Call(Callee, Vec<Expr>),
+}
+
+/// A function that only the host can compute.
+pub(crate) trait Function: std::fmt::Debug + Send + Sync {
+    fn apply(&self, arguments: &[Column]) -> Column;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Callee(pub Arc<dyn Function>);
+
+impl PartialEq for Callee {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Callee {
+    pub fn apply(&self, arguments: &[Column]) -> Column {
+        self.0.apply(arguments)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +76,9 @@ impl Expr {
             Self::Name(slot) => name(*slot),
             Self::Unary(op, operand) => op.apply(&operand.evaluate(name)),
             Self::Binary(op, left, right) => op.apply(left.evaluate(name), right.evaluate(name)),
+            Self::Call(callee, arguments) => {
+                callee.apply(&arguments.iter().map(|argument| argument.evaluate(name)).collect::<Vec<_>>())
+            }
         }
     }
 
@@ -65,6 +92,7 @@ impl Expr {
                 left.visit_names(visit);
                 right.visit_names(visit);
             }
+            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.visit_names(visit)),
         }
     }
 
@@ -76,6 +104,9 @@ impl Expr {
             Self::Name(slot) => name(*slot),
             Self::Unary(op, operand) => Self::Unary(*op, inner(operand)),
             Self::Binary(op, left, right) => Self::Binary(*op, inner(left), inner(right)),
+            Self::Call(callee, arguments) => {
+                Self::Call(callee.clone(), arguments.iter().map(|argument| argument.substituted(name)).collect())
+            }
         }
     }
 

@@ -11,6 +11,27 @@ const MAX_OPERATORS: usize = 1000;
 pub(crate) const FUNCTIONS: [&str; 9] = ["exp", "ln", "sqrt", "abs", "floor", "ceil", "round", "min", "max"];
 const UNARY: [Unary; 7] = [Unary::Exp, Unary::Ln, Unary::Sqrt, Unary::Abs, Unary::Floor, Unary::Ceil, Unary::Round];
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OfLaw {
+    Mean,
+    Variance,
+    LimitedMean,
+    Tail,
+    Quantile,
+}
+
+/// The functions whose first argument is the name of a law.
+pub(crate) const LAW_FUNCTIONS: [(&str, OfLaw); 5] = [
+    ("mean", OfLaw::Mean),
+    ("variance", OfLaw::Variance),
+    ("limited_mean", OfLaw::LimitedMean),
+    ("tail", OfLaw::Tail),
+    ("quantile", OfLaw::Quantile),
+];
+
+/// Gives the expression for a function of the law with this name, at its other argument; or none.
+type Laws<'a> = &'a dyn Fn(OfLaw, &str, Option<Expr>) -> Option<Expr>;
+
 const COMPARISONS: [(&str, Binary); 6] = [
     ("<=", Binary::AtMost),
     (">=", Binary::AtLeast),
@@ -24,7 +45,12 @@ const COMPARISONS: [(&str, Binary); 6] = [
 pub(crate) enum ParseError {
     UnknownName(String),
     UnknownFunction(String),
-    Syntax { cause: String, remedy: &'static str },
+    /// [`Laws`] gave nothing for this name.
+    NoLaw(String),
+    Syntax {
+        cause: String,
+        remedy: &'static str,
+    },
 }
 
 type Parsed = Result<Expr, ParseError>;
@@ -32,7 +58,11 @@ type Parsed = Result<Expr, ParseError>;
 impl Expr {
     /// Parses `text`. Where a name occurs twice in `names`, the later one hides the earlier.
     pub fn parse(text: &str, names: &[&str]) -> Parsed {
-        let mut parser = Parser { rest: text, names, nesting: 0, operators: 0 };
+        Self::parse_with(text, names, &|_, _, _| None)
+    }
+
+    pub fn parse_with(text: &str, names: &[&str], laws: Laws<'_>) -> Parsed {
+        let mut parser = Parser { rest: text, names, laws, nesting: 0, operators: 0 };
         let expr = parser.comparison()?;
         match parser.rest.trim() {
             "" => Ok(expr),
@@ -47,6 +77,7 @@ impl Expr {
 struct Parser<'a> {
     rest: &'a str,
     names: &'a [&'a str],
+    laws: Laws<'a>,
     nesting: usize,
     operators: usize,
 }
@@ -187,7 +218,22 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn of_law(&mut self, function: OfLaw) -> Parsed {
+        self.rest = self.rest.trim_start();
+        let law = self.take_while(|c| c.is_alphanumeric() || c == '_');
+        let takes_number = !matches!(function, OfLaw::Mean | OfLaw::Variance);
+        if law.is_empty() || takes_number && !self.eat(",") {
+            return Err(self.unexpected("write it like mean(severity) or tail(severity, 10), with a name from [laws]"));
+        }
+        let argument = takes_number.then(|| self.comparison()).transpose()?;
+        let value = (self.laws)(function, law, argument).ok_or_else(|| ParseError::NoLaw(law.to_owned()))?;
+        self.close(value)
+    }
+
     fn call(&mut self, name: &str) -> Parsed {
+        if let Some(&(_, function)) = LAW_FUNCTIONS.iter().find(|known| known.0 == name) {
+            return self.of_law(function);
+        }
         let Some(place) = FUNCTIONS.iter().position(|known| *known == name) else {
             return Err(ParseError::UnknownFunction(name.to_owned()));
         };

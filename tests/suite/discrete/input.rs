@@ -13,7 +13,7 @@ fn statuses(sweep: &str) -> Vec<String> {
 #[test]
 fn bad_values_mark_only_their_rows() {
     let sweep = binomial(
-        "p = 0.1\nc = [1, 1.5]\nb = [4, -1]\nu = [0, 0.5]",
+        "p = 0.1\nc = [1, 1.503]\nb = [4, -1]\nu = [0, 0.5]",
         "premium = \"c\"\nbarrier = \"b\"\nclaims = 3",
         PSI,
     );

@@ -4,6 +4,7 @@ mod awkward_laws;
 mod barriers;
 mod chain;
 mod closed_forms;
+mod fractions;
 mod heavy_tails;
 mod input;
 mod random;

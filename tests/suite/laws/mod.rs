@@ -1,5 +1,10 @@
 //! Laws as a sweep file gives them, against distribution functions from `statrs`.
 
+mod compound;
+mod families;
+mod fits;
+mod named;
+
 use statrs::distribution::{self as reference, ContinuousCDF, DiscreteCDF};
 
 use crate::support::{self, Folder, On, assert_close};
@@ -12,6 +17,26 @@ fn sweep(claims: &str) -> String {
          [model]\nkind = 'discrete'\nsurplus = 'u'\npremium = 1\nclaims = {claims}\n\
          arrivals = {{ process = 'bernoulli', p = {CLAIM_CHANCE} }}\n[measures]\npsi = 'ruin_probability'"
     )
+}
+
+fn continuous(claims: &str) -> String {
+    format!(
+        "[model]\nkind = 'continuous'\nsurplus = 0\npremium = 9\nclaims = {claims}\n\
+         arrivals = {{ process = 'poisson', rate = 1 }}\n[measures]\npsi = 'ruin_probability'"
+    )
+}
+
+/// What becomes of a row with these claims, in continuous time.
+fn status(claims: &str) -> String {
+    support::run(&continuous(claims), On::Cpu).rows[0].status().to_owned()
+}
+
+/// The values of expressions in the law `Y`, beside a model in discrete time.
+fn functions(law: &str, expressions: &[&str]) -> Vec<f64> {
+    let parameters: String = expressions.iter().enumerate().map(|(i, text)| format!("f{i} = '{text}'\n")).collect();
+    let model = "[model]\nkind = 'qbd'\ndown = [[1]]\nlocal = [[0]]\nup = [[0]]\n[measures]\ng = 'g'";
+    let table = support::run(&format!("[laws]\nY = {law}\n[parameters]\n{parameters}{model}"), On::Cpu);
+    (0..expressions.len()).map(|i| table.rows[0].number(&format!("f{i}"))).collect()
 }
 
 /// The compound binomial model's ruin probabilities, by its renewal equation, from P(Y > k).
