@@ -1,7 +1,7 @@
 //! Compound laws against closed forms and Panjer's recursion.
 
 use super::functions;
-use crate::support::{self, On, assert_close, check_case, refusal};
+use crate::support::{self, On, assert_close, refusal};
 
 fn compound(count: &str, of: &str) -> String {
     format!("{{ law = 'compound', count = {count}, of = {of} }}")
@@ -46,7 +46,7 @@ fn a_heavy_compound_keeps_its_digits_beyond_its_tables() {
 
 #[test]
 fn annual_totals_give_the_ruin_probability_over_five_years() {
-    check_case("annual-compound");
+    super::check_case_anywhere("annual-compound");
 }
 
 #[test]

@@ -137,13 +137,5 @@ fn the_users_cases_pass() {
 #[test]
 fn the_cases_of_new_families_pass() {
     check_case("user-inverse-gamma-waits");
-    // Claims without phases have no kernel, so the CPU answers for a GPU.
-    let expected = Table::parse(include_str!("../../cases/user-burr-claims.expected.csv"), "");
-    for on in On::both() {
-        let table = support::run_with(include_str!("../../cases/user-burr-claims.toml"), on, &[]).all_ok();
-        for line in &expected.rows {
-            let miss = table.find(line.text("where")).number("psi") - line.number("value");
-            assert!(miss.abs() <= line.number("tolerance"), "{line:?}");
-        }
-    }
+    super::check_case_anywhere("user-burr-claims");
 }
