@@ -137,5 +137,5 @@ fn the_users_cases_pass() {
 #[test]
 fn the_cases_of_new_families_pass() {
     check_case("user-inverse-gamma-waits");
-    super::check_case_anywhere("user-burr-claims");
+    support::check_case_with_cpu_rows("user-burr-claims");
 }

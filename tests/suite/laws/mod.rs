@@ -26,20 +26,6 @@ fn continuous(claims: &str) -> String {
     )
 }
 
-/// As `check_case`, for a case whose rows a GPU may hand to the CPU.
-fn check_case_anywhere(name: &str) {
-    let read = |end: &str| std::fs::read_to_string(support::repository(&format!("tests/cases/{name}.{end}"))).unwrap();
-    let expected = support::Table::parse(&read("expected.csv"), "");
-    assert!(!expected.rows.is_empty());
-    for on in On::both() {
-        let table = support::run_with(&read("toml"), on, &[]).all_ok();
-        for line in &expected.rows {
-            let miss = table.find(line.text("where")).number(line.text("column")) - line.number("value");
-            assert!(miss.abs() <= line.number("tolerance"), "{name} on {on:?}: {line:?}");
-        }
-    }
-}
-
 /// What becomes of a row with these claims, in continuous time.
 fn status(claims: &str) -> String {
     support::run(&continuous(claims), On::Cpu).rows[0].status().to_owned()
