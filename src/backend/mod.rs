@@ -2,6 +2,7 @@
 
 pub(crate) mod cpu;
 pub(crate) mod gpu;
+pub(crate) mod recorder;
 
 use crate::program::lattice;
 use crate::program::matrix::{Device, Precision};
@@ -15,6 +16,11 @@ pub(crate) trait Backend: lattice::Stepper + Send + Sync {
 
     /// Whether this is the CPU.
     fn is_host(&self) -> bool {
+        false
+    }
+
+    /// Whether it records a model for a shader, and computes nothing.
+    fn is_recording(&self) -> bool {
         false
     }
 

@@ -3,6 +3,7 @@
 use super::{Batch, Halt, Outcome, Verdict};
 use crate::program::column::Column;
 use crate::program::expr::{Binary, Expr};
+use crate::program::record::{Compare, Reason, Symbol};
 use crate::syntax::Number;
 
 /// How far a number may be from a whole one, and a sum of probabilities from 1.
@@ -52,13 +53,20 @@ pub(crate) fn shown(value: f64) -> String {
     }
 }
 
+/// If the column is recorded, leaves the instances that fail `test` to the CPU, which says why, and returns true.
+fn guarded(column: &Column, test: &dyn Fn(Symbol) -> Symbol) -> bool {
+    let Column::Recorded(symbols) = column else { return false };
+    symbols.iter().for_each(|&symbol| test(symbol).guard(Reason::Check));
+    true
+}
+
 impl Batch<'_> {
     /// A number's values, rejecting the rows where it is outside `domain`.
     pub fn value(&self, number: &Number, domain: Domain) -> Outcome<Column> {
         let raw = self.column(number);
         let why = |row| format!("{} is {} but must be {}", number.key, shown(raw.at(row)), domain.describe());
         let within = |least: f64, most: f64| {
-            if raw.all_between(least, most) {
+            if guarded(&raw, &|x| x.within(least, most)) || raw.all_between(least, most) {
                 return Ok(raw.clone());
             }
             // `1 - a - b` may miss an end by a rounding error, which is no fault of the user's.
@@ -68,6 +76,20 @@ impl Batch<'_> {
             Ok(raw.map(|x| x.clamp(least, most)))
         };
         let whole = |least: i32, infinite: bool| {
+            if raw.is_recorded() {
+                let nearest = |x: Symbol| if x.floor().equals(x).holds() { x } else { x.round() };
+                let rounded = Column::symbolic(&[&raw], &|x| nearest(x[0]));
+                let is_whole = |x: &[Symbol]| {
+                    let is_near = x[1].within(f64::from(least), MAX_WHOLE) & (x[0] - x[1]).abs().at_most(SUM_TOLERANCE);
+                    is_near | (x[0].above(f64::MAX) & infinite)
+                };
+                self.require(
+                    &Column::symbolic(&[&raw, &rounded], &is_whole),
+                    |is_whole| is_whole != 0.0,
+                    |_| String::new(),
+                )?;
+                return Ok(rounded);
+            }
             let rounded = raw.map(|x| {
                 if (x - x.round()).abs() <= SUM_TOLERANCE {
                     x.round() + 0.0
@@ -127,6 +149,14 @@ impl Batch<'_> {
         self.reject_unless(column, test, &|row| Verdict::Invalid(why(row)))
     }
 
+    /// As [`require`](Self::require), for a test that can be recorded whatever the column depends on.
+    pub fn require_within(&self, column: &Column, least: f64, most: f64, why: impl Fn(usize) -> String) -> Outcome<()> {
+        if guarded(column, &|x| x.within(least, most)) {
+            return Ok(());
+        }
+        self.require(column, |x| (least..=most).contains(&x), why)
+    }
+
     /// Marks the rows where `test` fails as ones on which the solver gave up.
     pub fn fail_unless(
         &self,
@@ -158,7 +188,7 @@ impl Batch<'_> {
         verdict: &dyn Fn(usize) -> Verdict,
     ) -> Outcome<()> {
         debug_assert!(column.len() <= self.rows(), "a check runs over systems or rows");
-        if column.all(&test) {
+        if guarded(column, &|x| Column::from(x).is(&test).symbol(0)) || column.all(&test) {
             return Ok(());
         }
         Err(Halt::Reject(

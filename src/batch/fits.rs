@@ -59,7 +59,7 @@ impl Batch<'_> {
         }
         // Small rates are often printed to a fixed number of decimals.
         let size = size.max(&(size * 1e3).min(&Column::ONE));
-        self.require(&(size * FIT_TOLERANCE - &off), |room| room >= 0.0, why)?;
+        self.require_within(&(size * FIT_TOLERANCE - &off), 0.0, f64::INFINITY, why)?;
         self.misfits.add(what, off.largest());
         Ok(true)
     }
@@ -77,6 +77,10 @@ impl Batch<'_> {
     pub fn scaled_to_unit_sum(&self, entries: Vec<Column>, key: &str) -> Outcome<Vec<Column>> {
         let total: Column = entries.iter().sum();
         self.require_unit_sum(&total, key)?;
-        Ok(if total.all_between(1.0, 1.0) { entries } else { entries.iter().map(|entry| entry / &total).collect() })
+        Ok(if !total.is_recorded() && total.all_between(1.0, 1.0) {
+            entries
+        } else {
+            entries.iter().map(|entry| entry / &total).collect()
+        })
     }
 }

@@ -7,6 +7,7 @@
 //! A model is written as if its batch were valid and of one shape. Where that fails, the check
 //! returns a [`Halt`]; the caller drops or regroups the rows, and calls the model again.
 
+mod cases;
 mod checks;
 mod fits;
 mod halt;
@@ -21,6 +22,7 @@ pub(crate) use halt::{Halt, Outcome, Verdict};
 use crate::backend::Backend;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, DeviceFault};
+use crate::program::record::{Compare, Reason, Refusal};
 use crate::syntax::{Formula, Number};
 
 /// The largest order of a matrix that any model may hand to a kernel.
@@ -125,9 +127,20 @@ impl<'a> Batch<'a> {
         Grid::try_from_fn(rows.len(), rows[0].len(), |i, j| self.value(&rows[i][j], domain))
     }
 
-    /// The one value of `column`; splits the batch until there is only one.
+    /// The one value of `column`; splits the batch until there is only one. A recording takes the commonest.
     pub fn uniform(&self, column: &Column) -> Outcome<f64> {
+        if column.is_recorded() {
+            let (first, others) = (column.symbol(0).settle(), 1..column.len());
+            others.for_each(|at| column.symbol(at).equals(first).guard(Reason::Shape));
+            return Ok(first);
+        }
         column.uniform().ok_or_else(|| Halt::Split(column.clone()))
+    }
+
+    /// A size that is enough for every row. A row's bits follow its own size, so a batch is split; one
+    /// shader serves all sizes with the largest.
+    pub fn enough(&self, size: &Column) -> Outcome<f64> {
+        if size.is_recorded() { Ok(size.largest()) } else { self.uniform(size) }
     }
 
     /// Whether `test` holds; splits the batch until all its rows agree.
@@ -135,9 +148,17 @@ impl<'a> Batch<'a> {
         Ok(self.uniform(&column.is(test))? != 0.0)
     }
 
+    /// Whether `mask` is 1, and not 0; likewise. Unlike a closure, an [`entrywise!`](crate::program::column::entrywise) mask can always be recorded.
+    pub fn holds(&self, mask: &Column) -> Outcome<bool> {
+        Ok(self.uniform(mask)? != 0.0)
+    }
+
     /// Which entries are not 0, row after row; splits until that is the same for every system.
     pub fn pattern(&self, grid: &Grid) -> Outcome<Vec<bool>> {
-        let used = |entry: &Column| if entry.all(|x| x != 0.0) { Ok(true) } else { self.branch(entry, |x| x != 0.0) };
+        let used = |entry: &Column| match !entry.is_recorded() && entry.all(|x| x != 0.0) {
+            true => Ok(true),
+            false => Ok(!self.holds(&entry.is_zero())?),
+        };
         grid.entries().iter().map(used).collect()
     }
 
@@ -183,6 +204,13 @@ impl<'a> Batch<'a> {
         match self.backend {
             Some(backend) if !backend.is_host() => Err(DeviceFault::Unable("this method has no kernel".into()).into()),
             _ => Ok(()),
+        }
+    }
+
+    /// Says why a method is not compiled into a shader, should a recording get this far.
+    pub fn never_compiled(&self, why: &'static str) {
+        if self.backend.is_some_and(|backend| backend.is_recording()) {
+            Refusal(why).raise();
         }
     }
 

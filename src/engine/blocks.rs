@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
 use crate::law::closed_classes;
 use crate::numerics::estimate::Estimate;
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Mat};
 use crate::syntax::{Item, Number, Read};
 
@@ -67,16 +67,9 @@ impl MatrixMeasure {
     pub fn entries(matrix: &Mat, error: &Column, most: f64) -> Outcome<Vec<Estimate>> {
         // Only the trace of killing that the kernels add keeps such a value finite.
         let infinite = 1e-10 / matrix.device().tiny();
-        let bounded = |value: f64| {
-            if value > infinite {
-                f64::INFINITY
-            } else if value > most {
-                most
-            } else {
-                value
-            }
-        };
-        let estimate = |value: &Column| Estimate { value: value.map(bounded), relative_error: error.clone() };
+        let bounded =
+            |x: &Column| entrywise!(x => x.above(infinite).select(f64::INFINITY, x.above(most).select(most, x)));
+        let estimate = |value: &Column| Estimate { value: bounded(value), relative_error: error.clone() };
         Ok(matrix.read_grid()?.entries().iter().map(estimate).collect())
     }
 }
@@ -102,7 +95,7 @@ pub(crate) fn slack(
         let (full, scale) = if continuous { (0.0, moves.max(&stay.abs())) } else { (1.0, Column::ONE) };
         let lack = full - stay - &moves;
         let share = if continuous {
-            lack.zip(&scale, |lack, scale| if lack == 0.0 { 0.0 } else { lack / scale })
+            entrywise!(lack, scale => lack.equals(0.0).select(0.0, lack / scale))
         } else {
             lack.clone()
         };
@@ -110,14 +103,11 @@ pub(crate) fn slack(
             lacks.push(Column::ZERO);
             continue;
         }
-        batch.require(
-            &share,
-            |share| share >= -SUM_TOLERANCE,
-            |row| format!("row {} of {what} sums to {} but must not exceed {full}", i + 1, shown(full - lack.at(row))),
-        )?;
-        let lack = share.zip(&lack, |share, lack| if share > rounding { lack } else { 0.0 });
-        error =
-            error.max(&lack.zip(&scale, |lack, scale| if lack > 0.0 { SLACK_ROUNDING * scale / lack } else { 0.0 }));
+        batch.require_within(&share, -SUM_TOLERANCE, f64::INFINITY, |row| {
+            format!("row {} of {what} sums to {} but must not exceed {full}", i + 1, shown(full - lack.at(row)))
+        })?;
+        let lack = entrywise!(share, lack => share.above(rounding).select(lack, 0.0));
+        error = error.max(&entrywise!(lack, scale => lack.above(0.0).select(SLACK_ROUNDING * scale / lack, 0.0)));
         lacks.push(lack);
     }
     Ok((Grid::column_vector(lacks), error))
@@ -143,25 +133,18 @@ pub(crate) fn drift(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)])
         let means = (law * device.upload(&steps.select(&class, &[0, 1]))).read_grid()?;
         let (mean, uncertainty) = (&means[(0, 0)], &means[(0, 1)] * (device.epsilon() * (2.0 + (n as f64).sqrt())));
         // In f64, a drift within the rounding of the blocks is the zero drift that was meant.
-        let zero = mean.zip(&uncertainty, |mean, uncertainty| {
-            f64::from(mean.abs() <= uncertainty && device.epsilon() == f64::EPSILON)
-        });
+        let is_f64 = device.epsilon() == f64::EPSILON;
+        let zero = entrywise!(mean, uncertainty => mean.abs().at_most(uncertainty) & is_f64);
         let drift = Estimate {
             value: zero.select(&Column::ZERO, mean),
             relative_error: zero.select(&Column::ZERO, &(&uncertainty / mean.abs())),
         };
         if let Some(other) = &found {
             let apart = (&drift.value - &other.value).abs() - 4.0 * uncertainty;
-            batch.require(
-                &apart,
-                |apart| apart <= 0.0,
-                |row| {
-                    let (one, another) = (shown(other.value.at(row)), shown(drift.value.at(row)));
-                    format!(
-                        "drift is not one number: the phases fall into closed classes with drifts {one} and {another}"
-                    )
-                },
-            )?;
+            batch.require_within(&apart, f64::NEG_INFINITY, 0.0, |row| {
+                let (one, another) = (shown(other.value.at(row)), shown(drift.value.at(row)));
+                format!("drift is not one number: the phases fall into closed classes with drifts {one} and {another}")
+            })?;
         }
         found.get_or_insert(drift);
     }

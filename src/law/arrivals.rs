@@ -8,7 +8,7 @@ use super::family::Law;
 use super::renewal::{First, Renewal, RenewalSpec};
 use super::{Claims, ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::syntax::{Item, Number, Read};
 
 /// The moves between phases without and with a claim: probabilities, or rates with the diagonal in `quiet`.
@@ -27,13 +27,13 @@ impl Markov {
     pub fn thin(&self, claims: &Claims<DiscreteLaw>) -> (Self, Claims<DiscreteLaw>) {
         let (mut thinned, order) = (self.clone(), self.quiet.rows());
         let zeros: Vec<Column> = claims.laws().iter().map(|law| law.zero()).collect();
-        if zeros.iter().all(|zero| zero.all(|mass| mass == 0.0)) {
+        if zeros.iter().all(|zero| zero.all_zero()) {
             return (thinned, claims.clone());
         }
         let above = |(law, zero): (&DiscreteLaw, &Column)| zero.select(&law.tail_at(&Column::ZERO), &Column::ONE);
         let shares: Vec<Column> = claims.laws().iter().zip(&zeros).map(above).collect();
         for (i, j) in (0..order * order).map(|at| (at / order, at % order)) {
-            if self.claim[(i, j)].any(|chance| chance != 0.0) {
+            if !self.claim[(i, j)].all_zero() {
                 thinned.quiet.add_at(i, j, &(&self.claim[(i, j)] * &zeros[claims.index(i, j)]));
                 thinned.claim[(i, j)] = &self.claim[(i, j)] * &shares[claims.index(i, j)];
             }
@@ -130,8 +130,8 @@ impl MapSpec {
             })?;
             if time == Time::Continuous {
                 quiet[(i, i)] = 0.0 - others;
-            } else if sum.any(|sum| (sum - 1.0).abs() > 4.0 * f64::EPSILON) {
-                let sum = sum.map(|sum| if (sum - 1.0).abs() > 4.0 * f64::EPSILON { sum } else { 1.0 });
+            } else if !sum.all_between(1.0 - 4.0 * f64::EPSILON, 1.0 + 4.0 * f64::EPSILON) {
+                let sum = entrywise!(sum => (sum - 1.0).abs().above(4.0 * f64::EPSILON).select(sum, 1.0));
                 for grid in [&mut quiet, &mut claim] {
                     (0..order).for_each(|j| grid[(i, j)] = &grid[(i, j)] / &sum);
                 }

@@ -48,7 +48,9 @@ impl ContinuousSpec {
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<ContinuousLaw> {
         let law = self.0.on(batch)?;
-        batch.require(&law.zero(), |zero| zero < 1.0, |_| format!("{} is 0 but must be above 0", law.key()))?;
+        batch.require_within(&law.zero(), f64::NEG_INFINITY, 1f64.next_down(), |_| {
+            format!("{} is 0 but must be above 0", law.key())
+        })?;
         Ok(ContinuousLaw(law))
     }
 }

@@ -53,9 +53,15 @@ impl DiscreteLaw {
         Self(Law::new(&key, Sum, Time::Discrete, Vec::new(), laws.iter().map(|law| law.0.clone()).collect()))
     }
 
+    /// A recorded law with these plain numbers for all its values. Any other has them already.
+    pub fn in_case(&self, values: &[Column]) -> Self {
+        let is_recorded = self.all_values().into_iter().any(Column::is_recorded);
+        if is_recorded { Self(self.with_values(&mut values.iter().cloned())) } else { self.clone() }
+    }
+
     /// The law given Y > 0.
     pub fn positive(&self) -> Self {
-        if self.zero().all(|mass| mass == 0.0) { self.clone() } else { Self(self.within(AboveZero, Vec::new())) }
+        if self.zero().all_zero() { self.clone() } else { Self(self.within(AboveZero, Vec::new())) }
     }
 
     /// The law in a unit that is so many times smaller.

@@ -14,7 +14,7 @@ use super::Time;
 use super::phases::Phases;
 use super::single::{Fact, Shared};
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::program::column::Column;
+use crate::program::column::{Column, Distinct};
 use crate::syntax::{Item, Number, Read};
 
 /// The methods without a default are those that no law can do without.
@@ -218,7 +218,7 @@ impl Spec {
 pub(super) fn limit_shape(batch: &Batch<'_>, shape: &Column, what: &str) -> Outcome<()> {
     const MAX_SHAPE: f64 = 1e12;
     let why = |row| format!("{what} is {} but must be at most {MAX_SHAPE:e}", shown(shape.at(row)));
-    batch.require(shape, |shape| shape <= MAX_SHAPE, why)
+    batch.require_within(shape, f64::NEG_INFINITY, MAX_SHAPE, why)
 }
 
 /// What discrete and continuous laws have in common. Results run over the systems.
@@ -241,6 +241,8 @@ pub(super) struct Instances {
     pub distinct: Vec<Result<Shared, String>>,
     /// For each system, or for all if there is one entry.
     pub which: Vec<usize>,
+    /// In a recording, the cases that stand in for the systems.
+    pub cases: Option<Distinct>,
 }
 
 impl Node {
@@ -265,6 +267,24 @@ impl Law {
     /// A law of which this one is the only part.
     pub(super) fn within(&self, family: impl Family, values: Vec<Column>) -> Self {
         Self::new(&self.key, family, self.time, values, vec![self.clone()])
+    }
+
+    /// Its values, and those of all its parts.
+    pub fn all_values(&self) -> Vec<&Column> {
+        self.values.iter().chain(self.parts.iter().flat_map(Self::all_values)).collect()
+    }
+
+    /// A recorded law in plain numbers, with these cases as its systems.
+    pub(super) fn in_cases(&self, cases: &Distinct) -> Self {
+        self.with_values(&mut self.all_values().into_iter().map(|value| cases.plain(value)))
+    }
+
+    /// The same law with others for [`all_values`](Self::all_values).
+    pub(super) fn with_values(&self, others: &mut dyn Iterator<Item = Column>) -> Self {
+        let values = others.take(self.values.len()).collect();
+        let parts = self.parts.iter().map(|part| part.with_values(others)).collect();
+        let node = Node::new(self.key.clone(), self.family.clone(), self.time, values, parts);
+        Self(Rc::new(Node { cache: self.cache.clone(), ..node }))
     }
 
     /// Its place in the sweep file, for messages.

@@ -6,7 +6,8 @@ use super::family::{Given, Instances, Law};
 use super::single::{Distribution, Shared};
 use super::{Tables, Time};
 use crate::batch::{Batch, Outcome};
-use crate::program::column::Column;
+use crate::program::column::{Column, Distinct};
+use crate::program::record::Refusal;
 
 impl Law {
     /// Rejects the rows whose values make no distribution. `field` follows the law's key in the message.
@@ -18,8 +19,7 @@ impl Law {
     }
 
     fn which(&self, system: usize) -> usize {
-        let which = &self.instances().which;
-        which[system % which.len()]
+        self.instances().which[system % self.period()]
     }
 
     fn checked(&self, instance: usize) -> &Shared {
@@ -37,7 +37,12 @@ impl Law {
 
     /// A column over the systems, from results for the distinct instances.
     pub(super) fn spread<T>(&self, results: &[T], value: impl Fn(&T) -> f64) -> Column {
-        self.instances().which.iter().map(|&instance| value(&results[instance])).collect()
+        let Instances { which, cases, .. } = self.instances();
+        let plain = which.iter().map(|&instance| value(&results[instance])).collect();
+        match cases {
+            Some(cases) => cases.recorded(&plain),
+            None => plain,
+        }
     }
 
     pub(super) fn each(&self, value: impl Fn(&dyn Distribution) -> f64) -> Column {
@@ -49,18 +54,35 @@ impl Law {
         if let Column::Same(x) = *points {
             return self.each(|law| value(law, x));
         }
-        let count = points.len().max(self.instances().which.len());
-        Column::from_fn(count, |point| value(&**self.instance(point), points.at(point)))
+        let cases = Distinct::of(self.all_values().into_iter().chain([points]));
+        let (law, points) =
+            cases.as_ref().map_or((self.clone(), points.clone()), |cases| (self.in_cases(cases), cases.plain(points)));
+        let found =
+            Column::from_fn(points.len().max(law.period()), |point| value(&**law.instance(point), points.at(point)));
+        cases.map_or(found.clone(), |cases| cases.recorded(&found))
     }
 
     pub(super) fn period(&self) -> usize {
-        self.instances().which.len()
+        let Instances { which, cases, .. } = self.instances();
+        if cases.is_some() {
+            Refusal::READ.raise();
+        }
+        which.len()
     }
 
     fn instances(&self) -> &Instances {
         self.instances.get_or_init(|| {
             if let Some(cache) = &self.cache {
-                return Instances { distinct: vec![cache.0.get_or_init(|| self.build(0)).clone()], which: vec![0] };
+                return Instances {
+                    distinct: vec![cache.0.get_or_init(|| self.build(0)).clone()],
+                    which: vec![0],
+                    cases: None,
+                };
+            }
+            if let Some(cases) = Distinct::of(self.all_values()) {
+                let plain = self.in_cases(&cases);
+                let Instances { distinct, which, .. } = plain.instances();
+                return Instances { distinct: distinct.clone(), which: which.clone(), cases: Some(cases) };
             }
             let systems = self.values.iter().map(Column::len).chain(self.parts.iter().map(Self::period)).max();
             let (mut seen, mut distinct, mut key) = (HashMap::<Vec<u64>, usize>::new(), Vec::new(), Vec::new());
@@ -77,7 +99,7 @@ impl Law {
             };
             let mut which: Vec<usize> = (0..systems.unwrap_or(1)).map(place).collect();
             which.truncate(if distinct.len() == 1 { 1 } else { which.len() });
-            Instances { distinct, which }
+            Instances { distinct, which, cases: None }
         })
     }
 

@@ -75,7 +75,7 @@ fn require_no_zero(batch: &Batch<'_>, wait: &Law) -> Outcome<()> {
             shown(mass)
         ),
     };
-    batch.require(&zero, |mass| mass == 0.0, why)
+    batch.require_within(&zero, 0.0, 0.0, why)
 }
 
 #[derive(Clone)]

@@ -1,6 +1,6 @@
 //! A value with its error: real with a relative error, or complex with an absolute one.
 
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// A real result.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,12 +57,11 @@ impl Estimate {
 
     /// From an absolute error. A 0 is not vouched for, since it may come from underflow.
     pub fn within(value: Column, error: &Column) -> Self {
-        let relative = |value: f64, error: f64| match error / value.abs() {
-            _ if error == 0.0 || value.is_infinite() => f64::EPSILON,
-            // A subnormal number has fewer digits.
-            relative => relative.max(5e-324 / value.abs()),
-        };
-        Self { relative_error: value.zip(error, relative), value }
+        // A subnormal number has fewer digits.
+        let relative_error = entrywise!(value, error => {
+            (error.equals(0.0) | value.is_infinite()).select(f64::EPSILON, error.below(5e-324).select(5e-324, error) / value.abs())
+        });
+        Self { relative_error, value }
     }
 
     /// Exactly `value` where `mask` is not 0.
@@ -79,7 +78,7 @@ impl Estimate {
 
     /// Kept from 0 to `most`, which rounding alone can have crossed.
     pub fn at_most(self, most: f64) -> Self {
-        Self { value: self.value.map(|value| value.clamp(0.0, most) + 0.0), ..self }
+        Self { value: entrywise!(value = self.value => value.clamp(0.0, most) + 0.0), ..self }
     }
 }
 
@@ -87,7 +86,8 @@ impl Estimate {
 pub(crate) fn product(a: &Column, b: &Column) -> Column {
     match (a, b) {
         (Column::Same(0.0), _) | (_, Column::Same(0.0)) => Column::ZERO,
-        _ => a.zip(b, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b }),
+        (Column::Same(1.0), other) | (other, Column::Same(1.0)) if other.is_recorded() => other.clone(),
+        _ => entrywise!(a, b => (a.equals(0.0) | b.equals(0.0)).select(0.0, a * b)),
     }
 }
 
@@ -127,7 +127,7 @@ impl Transform {
     }
 
     pub fn size(&self) -> Column {
-        self.re.zip(&self.im, |re, im| re.abs() + im.abs())
+        entrywise!(re = self.re, im = self.im => re.abs() + im.abs())
     }
 
     pub fn gather(&self, indices: &[usize]) -> Self {

@@ -34,7 +34,7 @@ impl Entry for f64 {
 
 impl Entry for Column {
     fn is_used(&self) -> bool {
-        self.any(|value| value != 0.0)
+        !self.all_zero()
     }
 
     fn over(&self, pivot: &Self) -> Self {

@@ -4,3 +4,4 @@ pub(crate) mod column;
 pub(crate) mod expr;
 pub(crate) mod lattice;
 pub(crate) mod matrix;
+pub(crate) mod record;

@@ -8,22 +8,21 @@ use super::sources::{Extent, Role, Source, sources};
 use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
 use crate::batch::Outcome;
-use crate::kernel::ladder::{Claims, Elimination, Passages, Period, Walk, stacked_identities};
+use crate::kernel::ladder::{Claims, Elimination, Journeys, Period, Stops, Walk, stacked_identities};
 use crate::numerics::estimate::Transform;
-use crate::program::column::{Column, Grid};
-use crate::program::matrix::Mat;
+use crate::program::column::{Column, Grid, entrywise};
+use crate::program::matrix::{Count, Mat};
 
 /// A period's own rewards, as a row each, from its premiums.
 type Rewards<'a> = &'a dyn Fn(&[usize]) -> Mat;
 /// What one return to a barrier earns, from the barrier's number and the period there.
-type Gains<'a> = &'a dyn Fn(usize, &Mat) -> Mat;
+type Gains<'a> = &'a dyn Fn(Count, &Mat) -> Mat;
 
 /// A risk process on a device, for passes up to one level.
 struct Pass<'a> {
     solver: &'a Solver<'a>,
     uploader: Uploader<'a>,
-    /// The distinct barriers, in order.
-    stops: Vec<usize>,
+    stops: Stops,
     /// The order of the claims' phase-type form, if it is used, and else the sizes that their table needs.
     order: Option<usize>,
     support: usize,
@@ -52,15 +51,12 @@ impl<'a> Pass<'a> {
         let mut plan = planner::barrier_plan(risk, order, support, barriers.largest(), extras);
         plan.entries += (4 * depth * (risk.phases() * (risk.rise() + 1) + extras + 4)) as f64;
         let uploader = Uploader::new(risk, &solver.begin(plan)?, &solver.discount);
-        let mut stops: Vec<usize> = barriers.values().iter().map(|&barrier| barrier as usize).collect();
-        stops.sort_unstable();
-        stops.dedup();
-        Ok(Self { solver, uploader, stops, order, support })
+        Ok(Self { solver, uploader, stops: Stops::at(barriers), order, support })
     }
 
     /// The levels from which a period starts.
     fn levels(&self) -> usize {
-        self.stops[self.stops.len() - 1] + 1
+        self.stops.highest() + 1
     }
 
     /// The levels from which a claim can bring ruin.
@@ -68,14 +64,15 @@ impl<'a> Pass<'a> {
         Extent { levels: self.levels().min(self.support), beyond: false, moment: false, attempt }
     }
 
-    /// Eliminates the levels.
+    /// Eliminates the levels, and returns each row's state on first being at its level `to` or above.
     fn run(
         &self,
         uploader: &Uploader<'_>,
+        (places, to): (&Places, &Column),
         rewards: Rewards<'_>,
         lift: Option<Mat>,
-        at_stop: impl FnMut(usize, &Mat, &Mat),
-    ) -> Outcome<Passages> {
+        at_stop: impl FnMut(Count, &Mat, &Mat),
+    ) -> Outcome<Mat> {
         let (risk, walk, extent) = (uploader.risk, uploader.walk(), self.extent(0));
         let (claims, ruin) = match self.order {
             Some(_) => (Claims::Phased(uploader.phased(self.solver.batch)?), None),
@@ -95,7 +92,11 @@ impl<'a> Pass<'a> {
         let below = period(&walk);
         let early = risk.early.then(|| period(&Walk { premiums: vec![0; risk.phases()], ..walk.clone() }));
         let top = early.as_ref();
-        Ok(Elimination { walk: &walk, claims: &claims, period: &below, top, lift }.run(&self.stops, at_stop))
+        let (initial, depth, systems) = (uploader.initial(), places.depth, self.solver.batch.systems());
+        // The surplus as given does not depend on the barrier, and so lets a shader's rows share the pass.
+        let from = if uploader.device.is_recording() { risk.given.clone() } else { places.surplus.min(to) };
+        let journeys = Journeys { initial, from, to: to.clone(), depth, systems };
+        Ok(Elimination { walk: &walk, claims: &claims, period: &below, top, lift }.run(&self.stops, &journeys, at_stop))
     }
 
     fn no_rewards(&self, _: &[usize]) -> Mat {
@@ -112,8 +113,7 @@ impl<'a> Pass<'a> {
 
     /// For each row, the number of its barrier.
     fn numbers(&self, places: &Places) -> Mat {
-        let number = |barrier: f64| self.stops.partition_point(|&stop| stop < barrier as usize) as f64;
-        self.solver.upload_rows(&self.uploader.device, &barriers(places).map(number), places.depth)
+        self.solver.upload_rows(&self.uploader.device, &self.stops.numbers(barriers(places)), places.depth)
     }
 
     /// Solves for `count` values at each barrier.
@@ -129,14 +129,14 @@ impl<'a> Pass<'a> {
         let fold = stacked_identities(device, m, risk.rise() + 1);
         // The visits in classes that can fall, and in those that cannot and keep rising.
         let classes = risk.classes(solver.batch)?;
-        let rising = classes.by_phase(|class| class.drift.is(|drift| drift > 0.0 && !class.falls));
+        let rising = classes.by_phase(|class| if class.falls { Column::ZERO } else { class.drift.is_positive() });
         let counted = [classes.by_phase(|class| f64::from(class.falls).into()), rising];
         let counted = device.upload(&Grid::from_fn(m, 2, |i, j| counted[j][(0, i)].clone()));
-        let tops = device.zeros(self.stops.len(), m * width).copy_in(uploader.walk().quiet.is_complex());
-        let passages = self.run(uploader, rewards, lift, |stop, period, uncertainty| {
+        let tops = self.stops.table(device.blank_in(uploader.walk().quiet.is_complex(), self.stops.len(), m * width));
+        let states = self.run(uploader, (places, barriers(places)), rewards, lift, |stop, period, uncertainty| {
             let visits = period.col_range(0..window + m) * &fold;
             visits.gth_invert(&period.col(window + m).copy());
-            let top = tops.row(stop).reshape(m, width);
+            let top = tops.rows_at(stop, 1).reshape(m, width);
             top.col_range(0..count).set_product(&visits, &gains(stop, period));
             top.col_range(count..count + 2).set_product(&visits, &counted);
             top.col(count + 2).set(uncertainty);
@@ -144,20 +144,16 @@ impl<'a> Pass<'a> {
         let infinite = tops.strided(count + 1, self.stops.len() * m, 1, width as isize, 1);
         infinite.set(&device.scalar(1e-6 / device.tiny()).less(&infinite.re()));
 
-        let states = passages.cross(
-            &uploader.initial(),
-            &places.surplus,
-            barriers(places),
-            places.depth,
-            solver.batch.systems(),
-        );
         let (arrival, numbers) = (states.col_range(0..window), self.numbers(places));
         let phases = &arrival * fold.row_range(0..window);
         let at_phase = |i: usize| tops.col_range(i * width..(i + 1) * width).gather(&numbers).times(&phases.col(i));
         let values = (1..m).fold(at_phase(0), |sum, i| sum + at_phase(i));
         // The trace of killing in the kernel acts on every visit to the barrier, and on the excursions between.
-        let trace =
-            solver.upload_rows(device, &barriers(places).map(|b| (b + 4.0).powi(2) * device.tiny()), places.depth);
+        let trace = solver.upload_rows(
+            device,
+            &entrywise!(b = barriers(places) => (b + 4.0).powi(2) * device.tiny()),
+            places.depth,
+        );
         let error = self.rounding(barriers(places), places.depth)
             + values.col(count).abs().times(&trace)
             + values.col(count + 2).abs();
@@ -213,7 +209,7 @@ impl Solver<'_> {
             found.extend(sources(self.batch, self.risk, payoff, extent)?);
         }
         let (roles, found): (Vec<Role>, Vec<Source>) = found.into_iter().unzip();
-        let undiscounted = self.discount.re.is(|re| re == 1.0 && !self.discount.slope);
+        let undiscounted = entrywise!(factor = self.discount.re => factor.equals(1.0) & !self.discount.slope);
         let lift = undiscounted * self.risk.classes(self.batch)?.certain(true);
         let lift = lift.any(|lift| lift != 0.0).then(|| pass.uploader.device.upload_scalar(&lift));
         let rewards = |premiums: &[usize]| Source::terms(&found, &pass.uploader, premiums, extent.levels);
@@ -236,16 +232,18 @@ impl Solver<'_> {
         let pass = Pass::new(self, barrier, places.depth, 0)?;
         let (device, m, stops) = (&pass.uploader.device, risk.phases(), pass.stops.len());
         let (span, numbers) = (m * (risk.rise() + 1), pass.numbers(&places));
-        let excess = |power: usize| self.upload_rows(device, &risk.excess.map(|e| e.powi(power as i32)), places.depth);
+        let excess = |power: usize| {
+            self.upload_rows(device, &entrywise!(excess = risk.excess => excess.powi(power as i32)), places.depth)
+        };
         // By barrier and phase: the moments there; with `early`, of what follows the first period's dividend.
         let mut lower = vec![device.filled(stops, m, 1.0)];
         let (mut uploader, mut total) = (pass.uploader.clone(), excess(moment));
         let (mut error, mut infinite) = (device.scalar(0.0), device.scalar(0.0));
         for n in 1..=moment {
-            let known = overshoot_moments(&lower, n, risk.rise(), risk.early);
-            let gains = |stop: usize, period: &Mat| match risk.early {
-                true => known.block(stop..stop + 1, 0..m).t(),
-                false => period.col_range(0..span) * known.row(stop).t(),
+            let known = pass.stops.table(overshoot_moments(&lower, n, risk.rise(), risk.early));
+            let gains = |stop: Count, period: &Mat| match risk.early {
+                true => known.rows_at(stop, 1).col_range(0..m).t(),
+                false => period.col_range(0..span) * known.rows_at(stop, 1).t(),
             };
             let crossed = pass.cross(&uploader, &places, (&|premiums| pass.no_rewards(premiums), None), (1, &gains))?;
             let tops =
@@ -262,7 +260,7 @@ impl Solver<'_> {
             uploader = uploader.times(&pass.uploader);
         }
         let found = self.read(&total, &total.abs().times(&error))?.remove(0).or_overflow();
-        let infinite = infinite.read()?.is(|share| share > 0.0);
+        let infinite = infinite.read()?.is_positive();
         let (re, error) =
             (infinite.select(&f64::INFINITY.into(), &found.re), infinite.select(&Column::ZERO, &found.absolute_error));
         Ok(Transform { re, absolute_error: error, ..found })
@@ -272,17 +270,18 @@ impl Solver<'_> {
     pub fn exit(&self, level: &Column, above: bool) -> Outcome<Transform> {
         let (batch, depth) = (self.batch, self.batch.depth());
         if let Some(barrier) = &self.risk.barrier
-            && batch.branch(&(level - barrier), |gap| gap > 0.0)?
+            && batch.holds(&(level - barrier).is_positive())?
         {
             return if above { Ok(Transform::exact(Column::ZERO)) } else { self.ruin(&Payoff::One) };
         }
-        let pass = Pass::new(self, &level.largest().into(), depth, 0)?;
-        let passages = pass.run(&pass.uploader, &|premiums| pass.no_rewards(premiums), None, |_, _, _| {})?;
-        let start = self.risk.surplus.min(level);
-        let states = passages.cross(&pass.uploader.initial(), &start, level, depth, batch.systems());
+        // A batch keeps the passages from all levels; a shader notes where it is at each stop.
+        let pass =
+            Pass::new(self, &if level.is_recorded() { level.clone() } else { level.largest().into() }, depth, 0)?;
+        let (rewards, start) = (|premiums: &[usize]| pass.no_rewards(premiums), self.risk.surplus.min(level));
+        let states = pass.run(&pass.uploader, (&self.all_places(), level), &rewards, None, |_, _, _| {})?;
         let window = self.risk.phases() * self.risk.rise();
         let value = if above { states.col_range(0..window).row_sums() } else { states.col(window + 1) };
-        let there = self.upload_rows(&pass.uploader.device, &(level - start).is(|gap| gap == 0.0), depth);
+        let there = self.upload_rows(&pass.uploader.device, &(level - start).is_zero(), depth);
         value.set_where(&there, &pass.uploader.device.scalar(f64::from(above)));
         Ok(self.read(&value, &value.abs().times(&pass.rounding(level, depth)))?.remove(0))
     }
@@ -305,9 +304,9 @@ fn overshoot_moments(lower: &[Mat], n: usize, rise: usize, early: bool) -> Mat {
 impl Transform {
     /// A finite value that is past what the numbers can hold becomes ∞, with no claim to accuracy.
     fn or_overflow(self) -> Self {
-        let sound = Column::combine([&self.re, &self.im, &self.absolute_error], |[re, im, error]| {
-            // A value of ordinary size may be rough, but has not overflowed.
-            f64::from(re.is_finite() && (re.abs() < 1e200 || error <= 0.01 * (re.abs() + im.abs())))
+        // A value of ordinary size may be rough, but has not overflowed.
+        let sound = entrywise!(re = self.re, im = self.im, error = self.absolute_error => {
+            re.is_finite() & (re.abs().below(1e200) | error.at_most(0.01 * (re.abs() + im.abs())))
         });
         let or_infinite = |column: &Column| sound.select(column, &f64::INFINITY.into());
         Self { re: or_infinite(&self.re), absolute_error: or_infinite(&self.absolute_error), im: self.im }

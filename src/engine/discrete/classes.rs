@@ -3,7 +3,7 @@
 use super::risk::Risk;
 use crate::batch::{Batch, Outcome};
 use crate::law::{closed_classes, long_run};
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 
 /// Phases that are never left once entered.
 pub(super) struct Class {
@@ -69,8 +69,9 @@ impl Classes {
                 phases.iter().filter(|&&i| from[i]).map(move |&i| &shares[i] * &stream.from[i] * stream.size.mean())
             });
             let outgo: Column = claims.sum();
-            let level = (&income * &rounding).zip(&(&income - &outgo), |noise, drift| f64::from(drift.abs() <= noise));
-            let drift = level.select(&Column::ZERO, &(&income - &outgo));
+            let drift = entrywise!(gain = &income - &outgo, noise = &income * &rounding => {
+                gain.abs().at_most(noise).select(0.0, gain)
+            });
             let (falls, idle) = patterns.cycles(batch, risk, &phases)?;
             Ok(Class { killed: phases.iter().any(|&i| killed[i]), phases, income, outgo, drift, falls, idle })
         };
@@ -89,7 +90,7 @@ impl Classes {
         if self.leaks || self.closed.iter().any(|class| !class.falls) {
             return Column::ZERO;
         }
-        let sinking = |all: Column, class: &Class| all.min(&class.drift.is(|drift| drift <= 0.0));
+        let sinking = |all: Column, class: &Class| all.min(&entrywise!(drift = class.drift => drift.at_most(0.0)));
         if under_barrier { Column::ONE } else { self.closed.iter().fold(Column::ONE, sinking) }
     }
 
@@ -105,9 +106,7 @@ impl Classes {
 
     /// How much a relative error in the probabilities grows in the thinnest drift that is not 0.
     pub fn condition(&self) -> Column {
-        let own = |class: &Class| {
-            class.income.zip(&class.drift, |income, drift| if drift == 0.0 { 0.0 } else { income / drift.abs() })
-        };
+        let own = |class: &Class| entrywise!(income = class.income, drift = class.drift => drift.equals(0.0).select(0.0, income / drift.abs()));
         self.closed.iter().fold(Column::ZERO, |most, class| most.max(&own(class))) + 1.0
     }
 }
@@ -115,7 +114,7 @@ impl Classes {
 impl Class {
     /// 1 where it neither sinks nor is killed, and so visits every level above its start.
     pub fn lasting(&self) -> Column {
-        self.drift.is(|drift| drift >= 0.0 && !self.killed)
+        entrywise!(drift = self.drift => drift.at_least(0.0) & !self.killed)
     }
 }
 

@@ -6,7 +6,7 @@ use crate::batch::{Batch, Outcome};
 use crate::engine::lundberg;
 use crate::numerics::estimate::Estimate;
 use crate::numerics::gth::Equations;
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// exp(r · claim) overflows a little above this.
 const MAX_EXPONENT: f64 = 700.0;
@@ -17,14 +17,11 @@ pub(super) fn loading(batch: &Batch<'_>, risk: &Risk) -> Outcome<Estimate> {
     let classes = risk.classes(batch)?;
     let [drift, outgo]: [Column; 2] = [true, false]
         .map(|drift| classes.closed.iter().map(|class| if drift { &class.drift } else { &class.outgo }).sum());
-    let value = drift.zip(&outgo, |drift, outgo| match drift {
-        0.0 => 0.0,
-        _ if outgo.is_infinite() => -1.0,
-        _ => drift / outgo,
+    let value =
+        entrywise!(drift, outgo => drift.equals(0.0).select(0.0, outgo.is_infinite().select(-1.0, drift / outgo)));
+    let error = entrywise!(value, rounding = &classes.rounding + &risk.error => {
+        (value.abs().at_least(f64::MIN_POSITIVE) & value.is_finite()).select(rounding * (1.0 + 1.0 / value.abs()), 0.0)
     });
-    let rounding = &classes.rounding + &risk.error;
-    let error = value
-        .zip(&rounding, |value, rounding| if value.is_normal() { rounding * (1.0 + 1.0 / value.abs()) } else { 0.0 });
     Ok(Estimate { value, relative_error: error })
 }
 

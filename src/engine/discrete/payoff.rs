@@ -25,7 +25,7 @@ impl Payoff<'_> {
     pub fn by_slot(&self, batch: &Batch<'_>) -> Vec<(Self, Vec<usize>)> {
         let systems = batch.systems();
         let (mut groups, mut known) = (Vec::<(Self, Vec<usize>)>::new(), HashMap::new());
-        if matches!(self, Self::One | Self::Penalty(_)) {
+        if matches!(self, Self::One | Self::Penalty(_)) || batch.rows() == 1 {
             return vec![(self.clone(), (0..batch.depth()).collect())];
         }
         for k in 0..batch.depth() {

@@ -56,7 +56,7 @@ pub(super) fn points(count: usize, width: usize, value: impl Fn(f64) -> f64) -> 
 
 /// The columns one after another, each `width` long.
 pub(super) fn flatten(columns: &[Column], width: usize) -> Vec<f64> {
-    columns.iter().flat_map(|column| (0..width).map(|s| column.at(s))).collect()
+    Column::joined(columns, width).values().to_vec()
 }
 
 /// `len` products of penalties and probabilities, both of which repeat.

@@ -71,7 +71,7 @@ pub(super) fn depth(batch: &Batch<'_>, law: &DiscreteLaw) -> Outcome<usize> {
     } else {
         extent(law, 1e-12, MOST)
     };
-    Ok(2 * batch.uniform(&half.min(&(MOST as f64).into()))? as usize)
+    Ok(2 * batch.enough(&half.min(&(MOST as f64).into()))? as usize)
 }
 
 /// The least power of 2^`bits` above `value`.
@@ -101,7 +101,7 @@ impl Reach {
                 extent(law, NEGLIGIBLE, 1 << 17)
             });
         }
-        Ok(Self { margin, support: (batch.uniform(&support)? as usize).max(risk.rise().next_power_of_two()) })
+        Ok(Self { margin, support: (batch.enough(&support)? as usize).max(risk.rise().next_power_of_two()) })
     }
 
     /// A number of levels that takes in `highest`, or 0 if the tables end before it matters.

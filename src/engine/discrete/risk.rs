@@ -43,6 +43,8 @@ pub(crate) struct Risk {
     pub initial: Grid,
     /// The starting level of each row, cut to the barrier.
     pub surplus: Column,
+    /// The same before it was cut.
+    pub given: Column,
     /// What was cut off: the dividend at time 0.
     pub excess: Column,
     /// The barrier's level in each row.
@@ -69,6 +71,7 @@ pub(crate) struct Phased {
 /// The surplus at time 0 and the barrier, as a model's rows give them.
 pub(crate) struct Start {
     pub surplus: Column,
+    pub given: Column,
     pub excess: Column,
     pub barrier: Option<Column>,
 }
@@ -78,11 +81,11 @@ impl Start {
     pub fn read(batch: &Batch<'_>, surplus: &Number, barrier: Option<&Number>) -> Outcome<Self> {
         let surplus = batch.value(surplus, Domain::Whole(0))?;
         match barrier.map(|barrier| batch.value(barrier, Domain::WholeOrInf(0))).transpose()? {
-            Some(barrier) if batch.branch(&barrier, f64::is_finite)? => {
+            Some(barrier) if batch.holds(&barrier.is_finite())? => {
                 let kept = surplus.min(&barrier);
-                Ok(Self { excess: surplus - &kept, surplus: kept, barrier: Some(barrier) })
+                Ok(Self { excess: &surplus - &kept, given: surplus, surplus: kept, barrier: Some(barrier) })
             }
-            _ => Ok(Self { surplus, excess: Column::ZERO, barrier: None }),
+            _ => Ok(Self { given: surplus.clone(), surplus, excess: Column::ZERO, barrier: None }),
         }
     }
 }
@@ -90,7 +93,7 @@ impl Start {
 impl Risk {
     /// A process without claims, killing or shift.
     pub fn new(premiums: Vec<usize>, quiet: Grid, landings: Grid, initial: Grid, start: Start) -> Self {
-        let Start { surplus, excess, barrier } = start;
+        let Start { surplus, given, excess, barrier } = start;
         Self {
             killing: vec![Column::ZERO; premiums.len()],
             premiums,
@@ -99,6 +102,7 @@ impl Risk {
             landings,
             initial,
             surplus,
+            given,
             excess,
             barrier,
             shift: 0,

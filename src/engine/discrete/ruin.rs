@@ -9,7 +9,7 @@ use super::transform::{Discount, Payoff, Solver};
 use crate::batch::{Batch, Outcome};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// A risk process on a batch, with the solves that its measures share.
 pub(super) struct Ultimate<'a> {
@@ -28,17 +28,16 @@ impl Transform {
     /// The real part, allowing for what the engine drops as [`NEGLIGIBLE`].
     pub(super) fn truncated_estimate(self) -> Estimate {
         // A 0 is not vouched for, since a device in f32 may have lost the value to underflow.
-        let relative = |value: f64, error: f64| match value {
-            _ if value.is_infinite() => error,
-            0.0 if error <= NEGLIGIBLE => f64::EPSILON,
-            _ => (error + NEGLIGIBLE) / value.abs(),
-        };
-        Estimate { relative_error: self.re.zip(&self.absolute_error, relative), value: self.re }
+        let relative_error = entrywise!(value = self.re, error = self.absolute_error => {
+            let is_lost = value.equals(0.0) & error.at_most(NEGLIGIBLE);
+            value.is_infinite().select(error, is_lost.select(f64::EPSILON, (error + NEGLIGIBLE) / value.abs()))
+        });
+        Estimate { relative_error, value: self.re }
     }
 
     fn probability(self) -> Estimate {
         let Estimate { value, relative_error: error } = self.truncated_estimate();
-        Estimate { value: value.map(|value| value.clamp(0.0, 1.0)), relative_error: error }
+        Estimate { value: entrywise!(value => value.clamp(0.0, 1.0)), relative_error: error }
     }
 }
 
@@ -49,7 +48,7 @@ impl<'a> Ultimate<'a> {
 
     pub fn solver(&self, discount: &Column) -> Rc<Solver<'a>> {
         let mut solvers = self.solvers.borrow_mut();
-        if let Some(known) = solvers.iter().find(|known| (&known.discount.re - discount).all(|gap| gap == 0.0)) {
+        if let Some(known) = solvers.iter().find(|known| (&known.discount.re - discount).all_zero()) {
             return known.clone();
         }
         solvers.push(Rc::new(Solver::new(self.batch, self.risk, Discount::real(discount.clone()))));
@@ -82,18 +81,22 @@ impl<'a> Ultimate<'a> {
     fn needs_rescaling(&self, name: &str, payoff: Option<&Payoff<'_>>) -> Outcome<bool> {
         let (ruin, solver) = (self.probability()?.value, self.solver(&Column::ONE));
         if payoff.map_or(Ok(false), |payoff| solver.has_closed_form(payoff))? {
-            return self.batch.branch(&ruin, |ruin| ruin < solver.tiny().powf(0.4));
+            return self.batch.holds(&entrywise!(ruin => ruin.below(solver.tiny().powf(0.4))));
         }
         if self.risk.classes(self.batch)?.closed.iter().all(|class| !class.falls) {
             self.require_ruin(name, &ruin)?;
         }
         let why = |_| format!("{name} is conditional on ruin, whose probability is below {:e}", solver.tiny());
-        self.batch.fail_unless(&ruin, |ruin| ruin >= solver.tiny(), why)?;
+        self.batch.fail_unless(&entrywise!(ruin => ruin.at_least(solver.tiny())), |shows| shows != 0.0, why)?;
         Ok(false)
     }
 
     fn require_ruin(&self, name: &str, ruin: &Column) -> Outcome<()> {
-        self.batch.require(ruin, |ruin| ruin > 0.0, |_| format!("{name} is conditional on ruin, which cannot happen"))
+        self.batch.require(
+            &ruin.is_positive(),
+            |possible| possible != 0.0,
+            |_| format!("{name} is conditional on ruin, which cannot happen"),
+        )
     }
 
     /// An undiscounted solver for `payoff`, and what its results must be divided by to condition on ruin.
@@ -117,8 +120,8 @@ impl<'a> Ultimate<'a> {
             (None, before, deficit) => Payoff::Point { before, deficit },
         };
         let plain = matches!(payoff, Payoff::One);
-        let undiscounted =
-            (plain || measure.given_ruin) && batch.branch(&solver.discount.re, |factor| factor == 1.0)?;
+        let undiscounted = (plain || measure.given_ruin)
+            && batch.holds(&entrywise!(factor = solver.discount.re => factor.equals(1.0)))?;
         let mut ruin = Estimate::exact(1.0);
         match (measure.given_ruin, undiscounted) {
             (false, true) => return self.probability(),
@@ -135,18 +138,15 @@ impl<'a> Ultimate<'a> {
         let found = solver.ruin(&payoff)?;
         let (re, error) = (found.re / &ruin.value, found.absolute_error / &ruin.value);
         // A value lost to underflow is no longer negligible once it is divided by a rare ruin.
-        let lost = ruin.value.map(|ruin| if ruin < 1e-100 { NEGLIGIBLE / ruin } else { 0.0 });
-        let error = re.is(f64::is_finite).select(&(error + lost + re.abs() * &ruin.relative_error), &Column::ZERO);
+        let lost = entrywise!(ruin = ruin.value => ruin.below(1e-100).select(NEGLIGIBLE / ruin, 0.0));
+        let error = re.is_finite().select(&(error + lost + re.abs() * &ruin.relative_error), &Column::ZERO);
         let found = Transform { re, absolute_error: error, im: found.im };
         let Some(formula) = measure.penalty else { return Ok(found.probability()) };
         let key = &formula.key;
-        batch.require(
-            &found.re,
-            |value| !value.is_nan(),
-            |_| format!("{key} is undefined at some outcomes of ruin"),
-        )?;
+        let why = |_| format!("{key} is undefined at some outcomes of ruin");
+        batch.require_within(&found.re, f64::NEG_INFINITY, f64::INFINITY, why)?;
         let why = |_| format!("the mean of {key} has not settled, and may not exist");
-        batch.fail_unless(&found.absolute_error, f64::is_finite, why)?;
+        batch.fail_unless(&found.absolute_error.is_finite(), |settled| settled != 0.0, why)?;
         Ok(found.truncated_estimate())
     }
 
@@ -194,9 +194,9 @@ impl<'a> Ultimate<'a> {
         let (level, above) =
             ((&measure.level - self.risk.shift as f64).max(&Column::ZERO), measure.kind == Kind::ExitAbove);
         let found = self.solver(&measure.discount_factor).exit(&level, above)?.probability();
-        let there = (&self.risk.surplus - &level).is(|gap| gap >= 0.0);
+        let there = entrywise!(surplus = self.risk.surplus, level => surplus.at_least(level));
         let found = found.except(&there, f64::from(above));
-        let barred = self.risk.barrier.as_ref().map_or(Column::ZERO, |barrier| (&level - barrier).is(|gap| gap > 0.0));
+        let barred = self.risk.barrier.as_ref().map_or(Column::ZERO, |barrier| (&level - barrier).is_positive());
         Ok(if above { found.except(&barred, 0.0) } else { found })
     }
 }

@@ -1,12 +1,13 @@
 //! E[payoff; ruin in the next period] by level and phase: what the kernels sum over the walk's visits.
 
 use super::payoff::Payoff;
-use super::penalty::{flatten, points};
+use super::penalty::points;
 use super::residues::{MeanPenalties, total_stop_loss};
 use super::risk::{Risk, Stream};
 use super::upload::Uploader;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::Series;
+use crate::law::DiscreteLaw;
 use crate::measure::penalty::Penalty;
 use crate::numerics::series::Sums;
 use crate::program::column::{Column, Grid};
@@ -30,7 +31,7 @@ struct Part {
     from: Vec<Column>,
     premium: usize,
     /// By level, with the systems fastest if they differ.
-    terms: Vec<f64>,
+    terms: Column,
     beyond: Column,
     moment: Column,
 }
@@ -56,6 +57,8 @@ pub(super) enum Role {
 }
 
 impl Role {
+    const ALL: [Self; 6] = [Self::Value, Self::Size, Self::Uncertainty, Self::Above, Self::Below, Self::Unsure];
+
     fn of(self, value: f64, uncertainty: f64) -> f64 {
         match self {
             Self::Above => f64::from(value == f64::INFINITY || value.is_nan()),
@@ -92,33 +95,20 @@ pub(super) fn sources(
     let Payoff::Penalty(formula) = payoff else {
         return Ok(vec![(Role::Value, Source::plain(risk, payoff, extent))]);
     };
-    let (penalty, levels) = (Penalty { batch, formula, shift: risk.shift }, extent.levels);
     let mut found = Vec::new();
     for (law, premium) in pairs(risk) {
-        let means = MeanPenalties::new(penalty, &law.size, premium, extent.attempt, levels, extent.beyond)?;
-        found.push((law.from, premium, means.on_levels, means.beyond));
+        let values: Vec<Column> = law.size.all_values().into_iter().cloned().collect();
+        let tables = batch.case_by_case(&values, formula, |batch, values| {
+            by_role(Penalty { batch, formula, shift: risk.shift }, &law.size.in_case(values), premium, extent)
+        })?;
+        found.push((law.from, premium, tables));
     }
     let source = |role: Role| {
-        let part = |(from, premium, sums, beyond): &(Vec<Column>, usize, Sums, Sums)| {
-            let pick = |sums: &Sums| {
-                sums.values.iter().zip(&sums.uncertainties).map(|(&v, &d)| role.of(v, d)).collect::<Vec<_>>()
-            };
-            let (terms, mut rest) = (pick(sums), pick(beyond));
-            if matches!(role, Role::Value | Role::Size) {
-                let last = &terms[terms.len() - rest.len()..];
-                (0..rest.len())
-                    .filter(|&s| !beyond.values[s].is_finite())
-                    .for_each(|s| rest[s] = stand_in(last[s], levels));
-            }
-            Part {
-                from: from.clone(),
-                premium: *premium,
-                terms,
-                beyond: rest.into_iter().collect(),
-                moment: Column::ZERO,
-            }
+        let part = |(from, premium, tables): &(Vec<Column>, usize, Vec<Column>)| {
+            let [terms, beyond] = [0, 1].map(|which| tables[2 * role as usize + which].clone());
+            Part { from: from.clone(), premium: *premium, terms, beyond, moment: Column::ZERO }
         };
-        (role, Source { levels, parts: found.iter().map(part).collect() })
+        (role, Source { levels: extent.levels, parts: found.iter().map(part).collect() })
     };
     let mut sources = vec![source(Role::Value)];
     if sources[0].1.any(|value| value < 0.0) {
@@ -129,9 +119,25 @@ pub(super) fn sources(
     Ok(sources)
 }
 
+/// For each role in turn, the terms by level and their total over the higher levels.
+fn by_role(penalty: Penalty<'_>, law: &DiscreteLaw, premium: usize, extent: Extent) -> Outcome<Vec<Column>> {
+    let MeanPenalties { on_levels: sums, beyond, .. } =
+        MeanPenalties::new(penalty, law, premium, extent.attempt, extent.levels, extent.beyond)?;
+    let tables = |role: Role| {
+        let pick =
+            |sums: &Sums| sums.values.iter().zip(&sums.uncertainties).map(|(&v, &d)| role.of(v, d)).collect::<Column>();
+        let (terms, rest) = (pick(&sums), pick(&beyond));
+        let is_kept =
+            beyond.values.iter().map(|total| f64::from(total.is_finite() || !matches!(role, Role::Value | Role::Size)));
+        let rest = is_kept.collect::<Column>().select(&rest, &stand_in(&terms, extent.levels));
+        [terms, rest]
+    };
+    Ok(Role::ALL.into_iter().flat_map(tables).collect())
+}
+
 /// For a total that diverges. Where visits die out it only sizes the error; elsewhere the result is infinite.
-fn stand_in(last_term: f64, levels: usize) -> f64 {
-    4.0 * levels as f64 * last_term
+fn stand_in(terms: &Column, levels: usize) -> Column {
+    terms.slice(terms.len() - terms.len().div_ceil(levels)..terms.len()) * (4.0 * levels as f64)
 }
 
 impl Source {
@@ -142,7 +148,7 @@ impl Source {
     }
 
     fn any(&self, test: impl Fn(f64) -> bool) -> bool {
-        self.parts.iter().any(|part| part.terms.iter().any(|&term| test(term)) || part.beyond.any(&test))
+        self.parts.iter().any(|part| part.terms.any(&test) || part.beyond.any(&test))
     }
 
     /// The parts that these premiums use, each with its probabilities as a row.
@@ -159,7 +165,7 @@ impl Source {
         let terms = device.zeros(sources.len(), levels * m);
         for (row, source) in sources.iter().enumerate() {
             for (part, from) in source.used(premiums) {
-                let table = device.upload_flat(source.levels, 1, &part.terms, part.terms.len() / source.levels);
+                let table = device.upload_rows(&part.terms, source.levels, part.terms.len().div_ceil(source.levels));
                 let out = terms.block(row..row + 1, 0..source.levels * m).reshape(source.levels, m);
                 out.add_product(&table, &device.upload(&from));
             }
@@ -189,7 +195,7 @@ impl Part {
         // A function of the law on each level, at `offset` past what the claim meets there.
         let along = |offset: &Column, value: &dyn Fn(&Column) -> Column| {
             let width = own_width.max(offset.len());
-            value(&(points(levels, width, |level| level + ahead) + offset)).values().to_vec()
+            value(&(points(levels, width, |level| level + ahead) + offset))
         };
         let (mut beyond, mut moment) = (Column::ZERO, Column::ZERO);
         let terms = match payoff {
@@ -201,7 +207,7 @@ impl Part {
                 };
                 let width = mass.len().max(level.len());
                 let here = points(levels, width, |level| level).zip(&level, |x, level| f64::from(x == level));
-                (here * mass).values().to_vec()
+                here * mass
             }
             Payoff::Point { before: None, deficit: Some(deficit) } => {
                 let (overshoot, possible) = (deficit + shift, deficit.is(|deficit| deficit + shift > 0.0));
@@ -220,13 +226,10 @@ impl Part {
                 if extent.moment {
                     moment = total_stop_loss(law, end);
                 }
-                flatten(&tables.tail[premium..premium + levels], own_width)
+                Column::joined(&tables.tail[premium..premium + levels], own_width)
             }
         };
-        let last = &terms[terms.len() - terms.len() / levels..];
-        let total =
-            |s: usize| Some(beyond.at(s)).filter(|total| total.is_finite()).unwrap_or(stand_in(last[s], levels));
-        let beyond = Column::from_fn(last.len(), total);
+        let beyond = beyond.is_finite().select(&beyond, &stand_in(&terms, levels));
         Self { from: stream.from.clone(), premium, terms, beyond, moment }
     }
 }

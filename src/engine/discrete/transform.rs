@@ -10,7 +10,7 @@ use super::ultimate::Solved;
 use super::upload::slope_step;
 use crate::batch::{Batch, Outcome, Plan};
 use crate::numerics::estimate::Transform;
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 use crate::program::matrix::{Device, Mat, Precision};
 
 /// The payoffs that share one pass of a kernel.
@@ -131,7 +131,7 @@ impl<'a> Solver<'a> {
 
     /// A column over rows as a `depth` × 1 matrix.
     pub fn upload_rows(&self, device: &Device, column: &Column, depth: usize) -> Mat {
-        device.upload_flat(depth, 1, column.values(), self.batch.systems())
+        device.upload_rows(column, depth, self.batch.systems())
     }
 
     pub fn all_places(&self) -> Places {
@@ -153,11 +153,20 @@ impl<'a> Solver<'a> {
         }
         let (systems, instances) = (self.batch.systems(), self.batch.systems() * self.discount.copies);
         let groups = payoff.by_slot(self.batch);
-        let mut out = [(); 3].map(|()| vec![0.0; self.batch.depth() * instances]);
         let highest = match payoff {
             Payoff::Point { before: Some(before), .. } => self.risk.surplus.max(before),
             _ => self.risk.surplus.clone(),
         };
+        let solve = |payoffs: &[&Payoff<'_>], places: &Places, attempt| match places.barrier {
+            Some(_) => self.under_barrier(payoffs, places, attempt),
+            None => self.by_occupation(payoffs, places, &highest, attempt),
+        };
+        if let [(payoff, _)] = &groups[..] {
+            let places = self.all_places();
+            return self
+                .refine(|attempt| Ok(solve(&[payoff], &places, attempt)?.map(|mut found| found.swap_remove(0))));
+        }
+        let mut out = [(); 3].map(|()| vec![0.0; self.batch.depth() * instances]);
         for groups in groups.chunks(PAYOFFS_AT_ONCE) {
             let slots: Vec<(usize, usize)> = groups
                 .iter()
@@ -169,10 +178,7 @@ impl<'a> Solver<'a> {
             let places = Places { depth: slots.len(), surplus: self.risk.surplus.gather(&rows), barrier };
             let payoffs: Vec<&Payoff<'_>> = groups.iter().map(|(payoff, _)| payoff).collect();
             let found = self.refine(|attempt| {
-                let values = match places.barrier {
-                    Some(_) => self.under_barrier(&payoffs, &places, attempt)?,
-                    None => self.by_occupation(&payoffs, &places, &highest, attempt)?,
-                };
+                let values = solve(&payoffs, &places, attempt)?;
                 let own = |values: &[Transform], part: fn(&Transform) -> &Column| {
                     Column::from_fn(slots.len() * instances, |at| part(&values[slots[at / instances].1]).at(at))
                 };
@@ -203,6 +209,10 @@ impl<'a> Solver<'a> {
             _ => 1.0 / 16.0,
         };
         let wanted = f64::max(share * self.batch.tolerance(), 256.0 * self.epsilon());
+        // A shader makes one attempt. The CPU takes a row that then misses the tolerance.
+        if best.absolute_error.is_recorded() {
+            return Ok(best);
+        }
         let mut open = best.relative_error().is(|error| error > wanted);
         for attempt in 1..MAX_ATTEMPTS {
             let next = if open.any(|open| open != 0.0) { solve(attempt)? } else { None };
@@ -220,17 +230,9 @@ impl<'a> Solver<'a> {
 
     /// Reads each column of `values`, with its absolute `errors`.
     pub fn read(&self, values: &Mat, errors: &Mat) -> Outcome<Vec<Transform>> {
-        let (device, depth, count) = (values.device(), values.rows(), values.cols());
-        let columns = |mat: &Mat| {
-            let all = mat.t().read()?;
-            let len = depth * device.count();
-            let column = |j: usize| {
-                if count == 1 { all.clone() } else { all.values()[j * len..][..len].iter().copied().collect() }
-            };
-            Outcome::Ok((0..count).map(column).collect::<Vec<_>>())
-        };
-        let im = values.im().map_or(Ok(vec![Column::ZERO; count]), |im| columns(&im))?;
-        let parts = columns(values)?.into_iter().zip(im).zip(columns(errors)?);
+        let (device, count) = (values.device(), values.cols());
+        let im = values.im().map_or(Ok(vec![Column::ZERO; count]), |im| im.read_columns())?;
+        let parts = values.read_columns()?.into_iter().zip(im).zip(errors.read_columns()?);
         let transform = |((re, im), error): ((Column, Column), Column)| {
             if !self.discount.slope {
                 return Transform { re, im, absolute_error: error };
@@ -261,7 +263,7 @@ impl Transform {
                 payoffs.push(source);
                 continue;
             };
-            let met = |value: f64| source.size().map(|size| if size > 0.0 { value } else { 0.0 });
+            let met = |value: f64| entrywise!(size = source.size() => size.above(0.0).select(value, 0.0));
             match role {
                 Role::Value | Role::Size => total.absolute_error = total.absolute_error.max(&source.absolute_error),
                 Role::Uncertainty => {

@@ -16,7 +16,7 @@ use crate::batch::{Outcome, Plan};
 use crate::kernel::ladder::{Descent, Factors, Rates};
 use crate::measure::penalty::{BEFORE, DEFICIT, Penalty};
 use crate::numerics::estimate::Transform;
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 use crate::program::matrix::{Device, Mat};
 
 /// The most operations, and levels, that an attempt after the first may take.
@@ -108,7 +108,7 @@ impl Solver<'_> {
         let (mut phases, mut error) = (phases.clone(), error.clone());
         if let Some(steps) = &steps {
             phases = phases.times_powers(&descent.claims.moves, &steps.max(&Column::ZERO), depth, systems);
-            phases = phases.times(&self.upload_rows(device, &steps.is(|steps| steps >= 0.0), depth));
+            phases = phases.times(&self.upload_rows(device, &entrywise!(steps => steps.at_least(0.0)), depth));
             error = error + self.upload_rows(device, &(steps.abs() * (2.0 * device.epsilon())), depth);
         }
         if ends {
@@ -121,6 +121,8 @@ impl Solver<'_> {
 
     /// A penalty on the deficit alone, unless it is not finite throughout.
     fn by_deficit(&self, penalty: &Penalty<'_>, order: usize) -> Outcome<Option<Transform>> {
+        let settled = self.batch.settled(penalty.formula);
+        let penalty = &settled.as_ref().map_or(*penalty, |batch| Penalty { batch, ..*penalty });
         let (batch, width) = (self.batch, penalty.width());
         let (mut terms, mut wild) = (penalty.kinks()?[DEFICIT].max(16), Column::ZERO);
         let (singles, mut end) = (penalty.singles(), Column::ZERO);
@@ -138,7 +140,7 @@ impl Solver<'_> {
         if batch.branch(&wild.max(&by_system(&table(terms))), |wild| wild != 0.0)? {
             return Ok(None);
         }
-        let end = batch.uniform(&end)?.min(2f64.powi(62));
+        let end = batch.enough(&end)?.min(2f64.powi(62));
         let AtRuin { descent, phases, error } = self.at_ruin(order)?;
         let found = self.refine(|attempt| {
             let terms = terms << (2 * attempt);
@@ -167,6 +169,7 @@ impl Solver<'_> {
         attempt: u32,
     ) -> Outcome<Option<Vec<Transform>>> {
         let (batch, risk) = (self.batch, self.risk);
+        batch.never_compiled("without a barrier, it needs phase-type claims and no `before`");
         if self.rescaled {
             return Err(batch.failed("ruin is too rare here to condition this penalty on it; use a lower surplus"));
         }
@@ -256,6 +259,7 @@ impl Solver<'_> {
                 self.descent(&Uploader::new(risk, &self.begin(planner::qbd_plan(risk, d, 1))?, &self.discount))?;
             return Ok((descent.rates(), descent.error.read()?));
         }
+        batch.never_compiled("its R is found by Newton's method");
         let levels = Reach::of(batch, risk)?.support;
         let device = self.begin(planner::ladder_plan(risk, levels, levels, 0.0, 0))?;
         let (rates, error) = self.rates(&Uploader::new(risk, &device, &self.discount), levels)?.matrix();

@@ -5,7 +5,7 @@ use super::risk::Risk;
 use super::transform::Discount;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::{Anchor, Phased, Rates, Series, Tabled, Walk};
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Mat};
 
 /// The imaginary step whose effect is the slope in the discount factor.
@@ -33,7 +33,7 @@ impl<'a> Uploader<'a> {
             let im = step.as_ref().or(discount.im.as_ref());
             im.map_or(re.clone(), |im: &Column| Mat::complex(&re, &device.upload_scalar(&(im * sign))))
         });
-        let undiscounted = discount.re.is(|re| re == 1.0);
+        let undiscounted = entrywise!(factor = discount.re => factor.equals(1.0));
         Self { risk, device: device.clone(), factor, gap, undiscounted, slope: discount.slope }
     }
 

@@ -6,7 +6,7 @@ use crate::batch::Outcome;
 use crate::engine::transform::{Points, Timing, read_values};
 use crate::measure::Options;
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 impl Fluid<'_> {
     pub(super) fn dividends(&self, options: &Options<'_>) -> Outcome<Estimate> {
@@ -17,7 +17,7 @@ impl Fluid<'_> {
         let transform = |points: &Points| {
             let moments = self.moments(points, &options.discount_rate, highest)?;
             // The excess is paid at once, so the binomial theorem adds it.
-            let power = |k: usize| points.each(&excess).map(|excess| excess.powi(k as i32));
+            let power = |k: usize| entrywise!(excess = points.each(&excess) => excess.powi(k as i32));
             let (mut total, mut ways) = (Transform::real(power(highest), power(highest) * f64::EPSILON), 1.0);
             for (k, moment) in (1..=highest).zip(&moments) {
                 ways *= (highest + 1 - k) as f64 / k as f64;
@@ -30,11 +30,11 @@ impl Fluid<'_> {
             Timing { delay: self.least_time(&(barrier - &start)), ..Timing::new(self.engine, &keys, &transform) };
         let found = timing.until(&options.horizon)?.at_most(f64::INFINITY);
         // Where ruin may never come, only the kernel's trace of killing has kept the value finite.
-        let unlimited = (&options.discount_rate + &self.portfolio.drift.risky).is(|limits| limits == 0.0);
+        let unlimited = (&options.discount_rate + &self.portfolio.drift.risky).is_zero();
         let infinite = unlimited
             * options.horizon.is(f64::is_infinite)
-            * found.value.is(|value| value * self.engine.tiny().sqrt() > 1.0);
-        let nothing = self.ruined_at_once() * excess.is(|excess| excess == 0.0);
+            * entrywise!(value = found.value => (value * self.engine.tiny().sqrt()).above(1.0));
+        let nothing = self.ruined_at_once() * excess.is_zero();
         Ok(found.except(&infinite, f64::INFINITY).except(&nothing, 0.0))
     }
 

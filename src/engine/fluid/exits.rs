@@ -6,7 +6,7 @@ use crate::engine::transform::{Payoff, Points, read_values};
 use crate::kernel::fluid::{Flow, Lowered, Slab, follow};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Fallible, Mat};
 
 /// How a start leaves a range whose top is absorbing.
@@ -45,8 +45,8 @@ impl Fluid<'_> {
         let (batch, level, above) = (self.engine.batch, &options.level, options.kind == Kind::ExitAbove);
         let (process, payoff) = (self.weighted(&options.claim_weight), self.stages.beyond(options.overshoot.as_ref()));
         let (points, surplus) = (Points::all(batch), self.portfolio.start());
-        let there = (&self.portfolio.surplus - level).is(|excess| excess >= 0.0);
-        let out_of_reach = (level - self.portfolio.top()).is(|excess| excess > 0.0) * (1.0 - &there);
+        let there = entrywise!(surplus = self.portfolio.surplus, level => surplus.at_least(level));
+        let out_of_reach = entrywise!(level, top = self.portfolio.top() => level.above(top)) * (1.0 - &there);
         if batch.branch(&out_of_reach, |out| out != 0.0)? {
             return Ok(match above {
                 true => Estimate::exact(0.0),
@@ -80,7 +80,7 @@ impl Fluid<'_> {
         Ok(match above {
             true => found
                 .except(&(self.ruined_at_once() * (1.0 - &there)), 0.0)
-                .except(&(options.wait_rate.is(|rate| rate == 0.0) * there), 1.0),
+                .except(&(options.wait_rate.is_zero() * there), 1.0),
             false => found.except(&there, 0.0),
         })
     }

@@ -14,7 +14,7 @@ use crate::kernel::fluid::{Band, Lowered, Motion, Process};
 use crate::law::Markov;
 use crate::measure::{BEFORE, Kind, Options};
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Fallible, Mat};
 
 pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
@@ -75,7 +75,7 @@ impl<'a> Fluid<'a> {
         for (premium, volatility) in portfolio.premiums.iter().zip(&portfolio.volatilities) {
             motions.push(match volatility {
                 Some(volatility) => Motion::Brownian { drift: premium.clone(), volatility: volatility.clone() },
-                None if batch.branch(premium, |premium| premium > 0.0)? => Motion::Up(premium.clone()),
+                None if batch.holds(&premium.is_positive())? => Motion::Up(premium.clone()),
                 None => Motion::Still,
             });
         }
@@ -165,16 +165,14 @@ impl<'a> Fluid<'a> {
             return Column::ZERO;
         }
         let fastest = self.portfolio.premiums.iter().fold(Column::ZERO, |most, premium| most.max(premium));
-        distance.zip(&fastest, |distance, premium| if distance > 0.0 { distance / premium } else { 0.0 })
+        entrywise!(distance, fastest => distance.above(0.0).select(distance / fastest, 0.0))
     }
 
     /// 1 over the rows where a Brownian term makes ruin immediate.
     fn ruined_at_once(&self) -> Column {
         let calm =
             self.chain.initial.entries().iter().zip(&self.portfolio.volatilities).filter(|phase| phase.1.is_none());
-        calm.map(|phase| phase.0)
-            .sum::<Column>()
-            .zip(&self.portfolio.start(), |calm, start| f64::from(calm == 0.0 && start == 0.0))
+        calm.map(|phase| phase.0).sum::<Column>().is_zero().min(&self.portfolio.start().is_zero())
     }
 }
 

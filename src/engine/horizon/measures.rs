@@ -31,6 +31,7 @@ pub(crate) fn estimates(
     starts: &Starts<'_>,
     measures: &[&Options<'_>],
 ) -> Outcome<Vec<Estimate>> {
+    batch.never_compiled("it steps through time");
     let ask = |(place, &measure)| Asked::new(batch, starts, place, measure);
     let asked: Vec<Asked<'_>> = measures.iter().enumerate().map(ask).collect::<Outcome<_>>()?;
     let (mut queries, mut ends) = (Vec::new(), vec![0]);

@@ -4,9 +4,9 @@ use super::Portfolio;
 use crate::batch::{Batch, Outcome};
 use crate::engine::lundberg;
 use crate::law::{ContinuousLaw, Markov, closed_classes, long_run};
-use crate::numerics::estimate::Estimate;
+use crate::numerics::estimate::{Estimate, product};
 use crate::numerics::gth::Equations;
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 
 /// A loading this close to 0 is 0: the inputs' own rounding hides its sign.
 const NO_LOADING: f64 = 4.0 * f64::EPSILON;
@@ -52,41 +52,39 @@ impl Drift {
                 flows(&chain.initial)?
             }
             (wait, _) => {
-                let outgo = portfolio.arrivals.rate().zip(&claims.laws()[0].mean(), cost);
+                let outgo = product(&portfolio.arrivals.rate(), &claims.laws()[0].mean());
                 wait.inspect(|wait| error = error.max(&wait.error()));
                 drift.add_class(&portfolio.premiums[0], &outgo, portfolio.is_volatile());
                 // Waits of infinite mean bring claims at the rate 0, yet they keep coming.
                 if portfolio.chain.is_none() {
                     drift.risky = Column::ONE;
-                    drift.doomed = drift.doomed.max(&portfolio.premiums[0].is(|premium| premium == 0.0));
+                    drift.doomed = drift.doomed.max(&portfolio.premiums[0].is_zero());
                 }
                 (portfolio.premiums[0].clone(), outgo)
             }
         };
-        let value = income.zip(&outgo, loading);
-        let spread = value.zip(
-            &error,
-            |loading, error| if loading.is_normal() { error * (1.0 + loading) / loading.abs() } else { 0.0 },
-        );
+        let value = loading(&income, &outgo);
+        let spread = entrywise!(loading = value, error => {
+            (loading.is_finite() & loading.abs().at_least(f64::MIN_POSITIVE)).select(error * (1.0 + loading) / loading.abs(), 0.0)
+        });
         Ok(Self { loading: Estimate { relative_error: spread, value }, ..drift })
     }
 
     fn add_class(&mut self, income: &Column, outgo: &Column, volatile: bool) {
-        let risky = outgo.is(|outgo| outgo > 0.0 || volatile);
-        let loading = income.zip(outgo, loading);
+        let risky = entrywise!(outgo => outgo.above(0.0) | volatile);
+        let loading = loading(income, outgo);
         self.risky = &self.risky * &risky;
-        self.doomed = &self.doomed * &risky * loading.is(|loading| loading <= 0.0);
-        self.sound = &self.sound * loading.zip(&risky, |loading, risky| f64::from(loading > 0.0 || risky == 0.0));
+        self.doomed = &self.doomed * &risky * entrywise!(loading => loading.at_most(0.0));
+        self.sound = &self.sound * entrywise!(loading, risky => loading.above(0.0) | risky.equals(0.0));
         self.thinnest = risky.select(&self.thinnest.min(&loading.abs()), &self.thinnest);
     }
 }
 
-fn loading(income: f64, outgo: f64) -> f64 {
-    match (income - outgo) / outgo {
-        _ if outgo.is_infinite() => -1.0,
-        loading if income == outgo || loading.abs() <= NO_LOADING => 0.0,
-        loading => loading,
-    }
+fn loading(income: &Column, outgo: &Column) -> Column {
+    entrywise!(income, outgo => {
+        let loading = (income - outgo) / outgo;
+        outgo.is_infinite().select(-1.0, (income.equals(outgo) | loading.abs().at_most(NO_LOADING)).select(0.0, loading))
+    })
 }
 
 /// Claims that never come cost nothing, even if their size is infinite.
@@ -98,7 +96,7 @@ fn cost(rate: f64, size: f64) -> f64 {
 fn flows(portfolio: &Portfolio, chain: &Markov, shares: &Grid) -> (Column, Column) {
     let (phases, claims) = (shares.cols(), &portfolio.claims);
     let outgo = |(i, j): (usize, usize)| {
-        (&shares[(0, i)] * &chain.claim[(i, j)]).zip(&claims.laws()[claims.index(i, j)].mean(), cost)
+        product(&(&shares[(0, i)] * &chain.claim[(i, j)]), &claims.laws()[claims.index(i, j)].mean())
     };
     let income = shares.entries().iter().zip(&portfolio.premiums).map(|(share, premium)| share * premium).sum();
     (income, (0..phases * phases).map(|entry| outgo((entry / phases, entry % phases))).sum())

@@ -95,14 +95,14 @@ impl Spec {
         let surplus = batch.value(&self.surplus, Domain::NonNegative)?;
         let barrier =
             match self.barrier.as_ref().map(|barrier| batch.value(barrier, Domain::NonNegativeOrInf)).transpose()? {
-                Some(barrier) if batch.branch(&barrier, f64::is_finite)? => Some(barrier),
+                Some(barrier) if batch.holds(&barrier.is_finite())? => Some(barrier),
                 _ => None,
             };
         let mut premiums = batch.vector(&self.premiums, Domain::NonNegative)?;
         let mut volatilities = vec![None; premiums.len()];
         for (number, slot) in self.volatilities.iter().flatten().zip(&mut volatilities) {
             let volatility = batch.value(number, Domain::NonNegative)?;
-            *slot = batch.branch(&volatility, |volatility| volatility > 0.0)?.then_some(volatility);
+            *slot = batch.holds(&volatility.is_positive())?.then_some(volatility);
         }
         let (arrivals, claims) = (self.arrivals.on(batch)?, self.claims.try_map(|spec| spec.on(batch))?);
         let chain = batch.branch(&arrivals.order(), f64::is_finite)?.then(|| arrivals.markov(batch)).transpose()?;

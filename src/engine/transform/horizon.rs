@@ -83,6 +83,7 @@ impl<'a> Timing<'a> {
 
     fn inverter<'b>(&'b self, transform: &'b dyn Fn(&Nodes) -> Outcome<Transform>, share: f64) -> Inverter<'b, Halt> {
         let batch = self.engine.batch;
+        batch.never_compiled("it inverts a transform in time");
         let max_nodes = match self.engine.order() {
             _ if self.dear => 512,
             ..=24 => 16384,

@@ -8,6 +8,7 @@ use crate::numerics::estimate::Transform;
 use crate::numerics::inversion::laplace::Nodes;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, DeviceFault, Fallible, Mat};
+use crate::program::record::{Choose, Compare, Symbol};
 
 /// Instances, each a system with a further discount, and each read at `depth` of that system's
 /// rows. Point `k * count + i` is the k-th of instance i.
@@ -216,24 +217,26 @@ fn entries(order: usize, depth: usize) -> f64 {
 
 /// The rounding errors, in ε, that a small `size` gathers as a product of many factors. The kernel
 /// counts the events on a typical path, and a rare path may have more.
-fn rarity(size: f64) -> f64 {
-    4.0 * 1023u64.saturating_sub(size.to_bits() >> 52) as f64
+fn rarity(size: &Column) -> Column {
+    let halvings = |size: f64| 1023u64.saturating_sub(size.to_bits() >> 52) as f64;
+    // A shader has no bits of a double to read. It counts the halvings in fours, rounded up.
+    let bound = |size: Symbol| {
+        (2..10).rev().fold((size, Symbol::from(4.0)), |(size, halvings), bit| {
+            let is_below = size.below(0.5f64.powi(1 << bit));
+            (size * is_below.select(2f64.powi(1 << bit), 1.0), halvings + is_below.select(f64::from(1 << bit), 0.0))
+        })
+    };
+    Column::formula([size], |[size]| 4.0 * halvings(size), |[size]| 4.0 * bound(size).1)
 }
 
 /// Each column of a `depth` × n matrix, over the points. `error` is relative, and over the points too.
 pub(crate) fn read_values(matrix: &Mat, error: &Column) -> Fallible<Vec<Transform>> {
-    let (len, epsilon) = (matrix.rows() * matrix.device().count(), matrix.device().epsilon());
-    let (re, im) = (matrix.t().read()?, matrix.im().map(|im| im.t().read()).transpose()?);
-    let cut = |all: &Column, j: usize| Column::Each(all.values()[j * len..][..len].into());
-    let column = |j: usize| {
-        let values = Transform {
-            im: im.as_ref().map_or(Column::ZERO, |im| cut(im, j)),
-            ..Transform::real(cut(&re, j), Column::ZERO)
-        };
-        Transform {
-            absolute_error: values.size().zip(error, |size, error| size * (error + rarity(size) * epsilon)),
-            ..values
-        }
+    let epsilon = matrix.device().epsilon();
+    let im = matrix.im().map_or(Ok(vec![Column::ZERO; matrix.cols()]), |im| im.read_columns())?;
+    let values = |(re, im): (Column, Column)| {
+        let values = Transform { re, im, absolute_error: Column::ZERO };
+        let size = values.size();
+        Transform { absolute_error: (rarity(&size) * epsilon + error) * size, ..values }
     };
-    Ok((0..matrix.cols()).map(column).collect())
+    Ok(matrix.read_columns()?.into_iter().zip(im).map(values).collect())
 }

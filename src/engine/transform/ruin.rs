@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::{ClaimStages, Engine, Payoff, Points, Timing};
 use crate::batch::Outcome;
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// The discounted law of how ruin comes, over some points.
 pub(crate) struct Crossing {
@@ -63,12 +63,8 @@ impl<'a> Ruin<'a> {
     }
 
     pub fn crossing(&self, points: &Points, discount: &Column) -> Outcome<Rc<Crossing>> {
-        let known = self
-            .solved
-            .borrow()
-            .iter()
-            .find(|known| known.0.values() == discount.values())
-            .map(|known| known.1.clone());
+        let known =
+            self.solved.borrow().iter().find(|known| (&known.0 - discount).all_zero()).map(|known| known.1.clone());
         if let Some(crossing) = known.filter(|_| points.is_plain()) {
             return Ok(crossing);
         }
@@ -94,7 +90,7 @@ impl<'a> Ruin<'a> {
 
     /// E[e^(−δτ); τ ≤ horizon].
     pub fn probability(&self, discount: &Column, horizon: &Column) -> Outcome<Estimate> {
-        let surely = self.certain.zip(discount, |certain, discount| certain * f64::from(discount == 0.0));
+        let surely = &self.certain * discount.is_zero();
         let surely = surely.zip(horizon, |surely, horizon| surely * f64::from(horizon.is_infinite()));
         if surely.all(|surely| surely != 0.0) {
             return Ok(Estimate::exact(1.0));
@@ -105,7 +101,13 @@ impl<'a> Ruin<'a> {
     /// E[e^(−δτ) payoff; τ ≤ horizon], for a payoff over the systems.
     pub fn expected(&self, payoff: &Payoff, discount: &Column, horizon: &Column) -> Outcome<Estimate> {
         let until = |payoff: &Payoff| self.timed(discount, Some(payoff), &Column::ZERO, |timing| timing.until(horizon));
-        if payoff.stages.iter().map(|pay| &pay.re).chain([&payoff.creeping]).all(|pay| pay.all(f64::is_finite)) {
+        if payoff
+            .stages
+            .iter()
+            .map(|pay| &pay.re)
+            .chain([&payoff.creeping])
+            .all(|pay| pay.all_between(f64::MIN, f64::MAX))
+        {
             return until(payoff);
         }
         // An infinite payoff cannot be inverted, but the chance of meeting it can.
@@ -131,12 +133,12 @@ impl<'a> Ruin<'a> {
     ) -> Outcome<Estimate> {
         let ratio = |ruin: &Ruin<'_>| {
             let (part, whole) = (measure(ruin)?, ruin.probability(&Column::ZERO, horizon)?);
-            let lost = whole.value.is(|whole| whole < self.engine.tiny());
+            let lost = entrywise!(whole = whole.value => whole.below(self.engine.tiny()));
             let error = lost.select(&f64::INFINITY.into(), &(part.relative_error + whole.relative_error));
             Ok(Estimate { value: lost.select(&Column::ZERO, &(part.value / whole.value)), relative_error: error })
         };
         let batch = self.engine.batch;
-        let settles = batch.branch(discount, |discount| discount == 0.0)? && batch.branch(horizon, f64::is_infinite)?;
+        let settles = batch.holds(&discount.is_zero())? && batch.branch(horizon, f64::is_infinite)?;
         if settles { self.far_out(&ratio) } else { ratio(self) }
     }
 
@@ -145,7 +147,7 @@ impl<'a> Ruin<'a> {
     pub fn far_out(&self, measure: &dyn Fn(&Ruin<'_>) -> Outcome<Estimate>) -> Outcome<Estimate> {
         let (batch, least) = (self.engine.batch, self.engine.tiny().powf(0.55));
         let chance = |ruin: &Ruin<'_>| Outcome::Ok(ruin.probability(&Column::ZERO, &f64::INFINITY.into())?.value);
-        if !batch.branch(&chance(self)?, |chance| chance < least)? {
+        if !batch.holds(&entrywise!(chance = chance(self)? => chance.below(least)))? {
             return measure(self);
         }
         let at_zero = chance(&self.at_surplus(Column::ZERO))?;

@@ -9,7 +9,7 @@ use crate::numerics::estimate::{Estimate, Transform};
 use crate::numerics::quadrature::Span;
 use crate::numerics::root::{bracketed, solve_increasing};
 use crate::numerics::uniformisation::{Chain, Curve};
-use crate::program::column::Column;
+use crate::program::column::{Column, Grid};
 use crate::syntax::Formula;
 
 /// e^(By) for one small sub-generator B.
@@ -150,6 +150,23 @@ impl ClaimStages {
 
     /// The mean of a penalty in the deficit alone. It is read at 0 only if the model `creeps`.
     pub fn penalty(&self, batch: &Batch<'_>, formula: &Formula, creeps: bool) -> Outcome<Payoff> {
+        let rates = self.laws.iter().flat_map(|law| law.matrix.entries().iter().chain(law.exit.entries()));
+        let found = batch.case_by_case(&rates.cloned().collect::<Vec<_>>(), formula, |batch, rates| {
+            let mut rates = rates.iter();
+            let mut next = |like: &Grid| {
+                Grid::from_fn(like.rows(), like.cols(), |_, _| rates.next().cloned().unwrap_or(Column::ZERO))
+            };
+            let laws =
+                self.laws.iter().map(|law| Phases { matrix: next(&law.matrix), exit: next(&law.exit), ..law.clone() });
+            let Payoff { stages, creeping } =
+                Self::new(laws.collect(), self.blocks.clone()).means(batch, formula, creeps)?;
+            Ok(stages.into_iter().flat_map(|mean| [mean.re, mean.absolute_error]).chain([creeping]).collect())
+        })?;
+        let stages = found.chunks_exact(2).map(|mean| Transform::real(mean[0].clone(), mean[1].clone()));
+        Ok(Payoff { stages: stages.collect(), creeping: found[found.len() - 1].clone() })
+    }
+
+    fn means(&self, batch: &Batch<'_>, formula: &Formula, creeps: bool) -> Outcome<Payoff> {
         let penalties = Penalty::new(batch, formula).singles();
         let of_system = |system: usize| &penalties[system % penalties.len()];
         let of_law = |law: usize| {

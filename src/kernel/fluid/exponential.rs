@@ -4,7 +4,7 @@
 //! slow phase keeps its digits beside a fast one, and small entries are as accurate as large ones.
 
 use super::{pace, rounding};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 use crate::program::matrix::{Fallible, Function, Mat};
 
 /// The first square is built from a step at least this many halvings shorter.
@@ -56,11 +56,11 @@ impl Exponential {
     /// columns, or n + 1 with a loss of its own; a single row of it serves all `depth`.
     pub fn rows(&self, start: &Mat, x: &Column, depth: usize) -> Fallible<Mat> {
         let (width, device) = (self.jumps.rows(), self.jumps.device());
-        let steps = self.rate.zip(x, |rate, x| (rate * x).min(1e300));
-        let whole = steps.map(|steps| if steps < 4e15 { steps as i64 as f64 } else { steps });
-        let upload = |column: &Column| device.upload_flat(depth, 1, column.values(), device.count());
+        let steps = entrywise!(rate = self.rate, x => (rate * x).min(1e300));
+        let whole = Column::formula([&steps], |[x]| if x < 4e15 { x as i64 as f64 } else { x }, |[x]| x.floor());
+        let upload = |column: &Column| device.upload_rows(column, depth, device.count());
         let (fraction, left) = (upload(&(&steps - &whole)), upload(&whole));
-        let bits = (whole.largest() + 0.5).log2().floor().max(-1.0) as i32 + 1;
+        let bits = if device.is_recording() { 0 } else { (whole.largest() + 0.5).log2().floor().max(-1.0) as i32 + 1 };
 
         let complex = start.is_complex() || self.jumps.is_complex();
         let rows = device.blank_in(complex, depth, width);
@@ -69,6 +69,9 @@ impl Exponential {
             first.fill(0.0);
             first.col_range(0..start.cols()).set(start);
             self.within_a_step(&rows, first, &fraction);
+            if device.is_recording() {
+                rows.multiply_by_power(&self.squares(1)[0], &whole, stochastic);
+            }
             for (bit, square) in self.squares(bits).iter().enumerate().rev() {
                 let span = device.scalar(2f64.powi(bit as i32));
                 let reaches = left.less(&span).less(&device.scalar(0.5));
@@ -129,11 +132,16 @@ impl Exponential {
             if bit > -halvings {
                 power = &power * &power;
             }
-            power = power.times(&one.over(&power.row_sums()));
+            power = stochastic(power);
             if bit >= 0 {
                 squares.push(power.clone());
             }
         }
         squares
     }
+}
+
+/// Scaled to rows of sum 1.
+fn stochastic(power: Mat) -> Mat {
+    power.times(&power.device().scalar(1.0).over(&power.row_sums()))
 }

@@ -7,7 +7,7 @@
 //! needs mending, which [`Lowered::absorbed`] does.
 
 use super::Flow;
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Mat};
 
 #[derive(Clone, Debug)]
@@ -162,16 +162,14 @@ impl Process {
         let leaving = moves.sum::<Column>() + &self.killing[phase];
         let again = match &discount.im {
             Some(im) => discount.re.zip(im, |re, im| re.abs() + 2.0 * im.abs()),
-            None => (&leaving + &discount.re).zip(&(drift / volatility), |rate, ratio| match (rate, ratio * ratio) {
-                (0.0, 0.0) => 1.0,
-                (0.0, square) => square,
-                _ => 0.0,
+            None => entrywise!(rate = &leaving + &discount.re, ratio = drift / volatility => {
+                rate.equals(0.0).select((ratio * ratio).equals(0.0).select(1.0, ratio * ratio), 0.0)
             }),
         };
         let total = leaving + &discount.re + &again;
-        let fall = Column::combine([drift, volatility, &total], |[drift, volatility, rate]| {
+        let fall = entrywise!(drift, volatility, rate = total => {
             let root = drift.hypot(volatility * (2.0 * rate).sqrt());
-            if drift > 0.0 { (root + drift) / (volatility * volatility) } else { 2.0 * rate / (root - drift) }
+            drift.above(0.0).select((root + drift) / (volatility * volatility), 2.0 * rate / (root - drift))
         });
         (fall, again)
     }

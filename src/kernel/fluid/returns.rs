@@ -32,42 +32,43 @@ impl Flow {
 
     fn double(&self, kept: &Mat, error: &Mat) -> Fallible<()> {
         let (n, ups, device) = (self.order(), self.ups, self.rates.device());
-        let mut outcomes = (0..BLIND_STEPS).fold(self.cayley(), |outcomes, done| doubled(&outcomes, ups, done));
+        let mut outcomes = self.cayley();
+        device.repeat(0..BLIND_STEPS, |done| outcomes.carry(doubled(&outcomes, ups, done)));
         let [active, epsilon, tiny] = [1.0, device.epsilon(), device.tiny()].map(|value| device.scalar(value));
         // What is still to come has to pass through both ways.
         let passing =
             |outcomes: &Mat| outcomes.block(0..ups, 0..ups).largest().times(&outcomes.block(ups..n, ups..n).largest());
         let (mut last_passing, mut last_gain) = (passing(&outcomes), device.scalar(0.0));
-        for step in BLIND_STEPS..MAX_STEPS {
+        let settles = device.converge(BLIND_STEPS..MAX_STEPS, |step| {
             let next = doubled(&outcomes, ups, step);
-            let last = std::mem::replace(&mut outcomes, next);
-            let now = passing(&outcomes);
-            let shrinkage = now.over(&(std::mem::replace(&mut last_passing, now.clone()) + &tiny));
-            let tested = match step < PATIENT_STEPS {
-                true => now.less(&device.scalar(device.epsilon().powf(0.9))).min(&active),
-                false => active.clone(),
-            };
-            if step < PATIENT_STEPS && !tested.any()? {
-                continue;
-            }
-            let gain = self.gain(&last, &outcomes);
-            // The next gain shrinks as the passing paths have, once no entry is still taking shape.
-            let foreseen =
-                gain.times(&shrinkage).less(&epsilon.scaled(1.0 / 256.0)).min(&gain.less(&device.scalar(1e-4)));
-            let mut settled = foreseen.max(&gain.less(&epsilon));
-            if step >= PATIENT_STEPS {
-                // Kahan's test: were convergence only linear from here, the gains to come would be below ε.
-                settled = settled.max(&gain.times(&gain).less(&(&last_gain - &gain).times(&epsilon)));
-                last_gain = gain.clone();
-            }
-            kept.set_where(&tested, &outcomes);
-            error.set_where(&tested, &device.scalar(rounding(device, n) + 0.25 * step as f64 * device.epsilon()));
-            active.set(&(&active - tested.min(&settled)));
-            if !active.any()? {
-                return Ok(());
-            }
+            let (now, is_patient) = (passing(&next), step.at_least(PATIENT_STEPS));
+            let shrinkage = now.over(&(&last_passing + &tiny));
+            let tested =
+                now.less(&device.scalar(device.epsilon().powf(0.9))).max(&is_patient.mask(device)).min(&active);
+            last_passing.carry(now);
+            tested.somewhere()?.try_then(|| {
+                let gain = self.gain(&outcomes, &next);
+                // The next gain shrinks as the passing paths have, once no entry is still taking shape.
+                let foreseen =
+                    gain.times(&shrinkage).less(&epsilon.scaled(1.0 / 256.0)).min(&gain.less(&device.scalar(1e-4)));
+                let mut settled = foreseen.max(&gain.less(&epsilon));
+                is_patient.then(|| {
+                    // Kahan's test: were convergence only linear from here, the gains to come would be below ε.
+                    settled.carry(settled.max(&gain.times(&gain).less(&(&last_gain - &gain).times(&epsilon))));
+                    last_gain.carry(gain.clone());
+                });
+                kept.set_where(&tested, &next);
+                let steps = step.scalar(device).scaled(0.25 * device.epsilon());
+                error.set_where(&tested, &(steps + device.scalar(rounding(device, n))));
+                active.set(&(&active - tested.min(&settled)));
+                (!active.somewhere()?).leave()
+            })?;
+            outcomes.carry(next);
+            Ok(())
+        })?;
+        if !settles {
+            error.increase(&active);
         }
-        error.increase(&active);
         Ok(())
     }
 

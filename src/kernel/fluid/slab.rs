@@ -4,9 +4,11 @@
 //! functions do, and nothing is singular at zero drift.
 
 use super::{Flow, pace, rounding};
-use crate::program::column::Column;
-use crate::program::matrix::{Fallible, Function, Mat};
+use crate::program::column::{Column, entrywise};
+use crate::program::matrix::{Count, Fallible, Function, Mat};
 
+/// As many as the range of doubles has room for.
+const MAX_DOUBLINGS: usize = 1022;
 /// The diagonal Padé approximant of degree 6 to the exponential, exact to rounding up to a norm of 1/2.
 const PADE: [f64; 7] = [1.0, 0.5, 5.0 / 44.0, 1.0 / 66.0, 1.0 / 792.0, 1.0 / 15840.0, 1.0 / 665_280.0];
 
@@ -113,11 +115,11 @@ fn join(lower: &Mat, upper: &Mat, middle: &Mat, ups: usize) -> Mat {
 }
 
 /// The outcomes of a slab twice as high, which has been doubled `done` times before.
-pub(super) fn doubled(outcomes: &Mat, ups: usize, done: usize) -> Mat {
+pub(super) fn doubled(outcomes: &Mat, ups: usize, done: Count) -> Mat {
     let doubled = join(outcomes, outcomes, &meet(outcomes, outcomes, ups).0, ups);
     // The inverse keeps the rising rows' sums at 1. Those of the falling rows would double their
     // error at every step, which a slow phase beside a fast one cannot afford.
-    if done % 2 == 1 {
+    (!done.is_multiple_of(2)).then(|| {
         let falling = doubled.row_range(ups..doubled.rows());
         let mend = doubled.device().scalar(2.0) - falling.row_sums();
         if mend.is_complex() {
@@ -125,7 +127,7 @@ pub(super) fn doubled(outcomes: &Mat, ups: usize, done: usize) -> Mat {
         } else {
             falling.set_map(Function::Multiply, [&falling, &mend, &mend]);
         }
-    }
+    });
     doubled
 }
 
@@ -137,19 +139,23 @@ impl Flow {
         // Each thin slab gets a quarter of an event, and half a jump of the longest chain of phases. Such
         // a chain may be the only way through a low range, and Padé's form is exact up to 12 jumps only.
         let chain = 2.0 * (n - 2) as f64;
-        let doublings = turnover.largest().read()?.zip(height, |rate, height| {
-            // The second form holds where the first overflows.
-            let slabs = (4.0 * rate * height + chain).log2().min((4.0 * rate + chain).log2() + height.log2().max(0.0));
-            if height > 0.0 { slabs.ceil().clamp(0.0, 1100.0) } else { 0.0 }
+        // Scaled down, the product overflows only past the most doublings.
+        let scale = 2f64.powi(-80);
+        let doublings = entrywise!(rate = turnover.largest().read()?, height => {
+            let slabs = (4.0 * rate * (height * scale) + chain * scale).log2_ceil() + 80.0;
+            height.above(0.0).select(slabs.max(0.0).min(MAX_DOUBLINGS as f64), 0.0)
         });
-        let thin = device.upload_scalar(&height.zip(&doublings, |height, doublings| height * (-doublings).exp2()));
+        let thin = device.upload_scalar(&entrywise!(height, doublings => height * (-doublings).exp2_whole()));
         let wanted = device.upload_scalar(&doublings);
         let outcomes = device.blank_in(self.rates.is_complex(), n, n + 1);
         device.tiles(8 * n * n, || {
             outcomes.set(&self.thin_slab(&thin));
-            for done in 0..doublings.largest() as usize {
-                outcomes.set_where(&device.scalar(done as f64).less(&wanted), &doubled(&outcomes, self.ups, done));
-            }
+            device.converge(0..MAX_DOUBLINGS + 1, |done| {
+                let goes_on = done.scalar(device).less(&wanted);
+                (!goes_on.somewhere()?).leave()?;
+                outcomes.set_where(&goes_on, &doubled(&outcomes, self.ups, done));
+                Ok(())
+            })?;
             Ok(())
         })?;
         // A thin slab's rounding acts as a drift, and there are several thin slabs to an event.

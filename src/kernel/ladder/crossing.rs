@@ -2,16 +2,94 @@
 //!
 //! The products over 1, 2, 4, … groups of c levels are kept in a tree, so a pair takes about
 //! 2 log₂ b steps and memory stays linear in b. Which products a pair uses depends on it alone.
+//!
+//! A shader has no room for the tree. It takes one start along as the levels are eliminated, and notes
+//! where that is at each stop.
 
+use super::{Stops, Walk};
 use crate::program::column::Column;
-use crate::program::matrix::Mat;
+use crate::program::matrix::{Count, Mat};
 
 /// Past this order the tree costs more than it saves, and the levels are crossed one by one.
 const MAX_TREE_ORDER: usize = 128;
 
-/// H_x for each level. A *state* is a row with the law of (level, phase) over the next c levels,
-/// followed by the extras collected so far.
-pub(crate) struct Passages {
+/// For each of `depth` rows of so many `systems`: from a level, with a law of the phase, up to another.
+///
+/// A journey ends in a *state*: a row with the law of (level, phase) over the next c levels, followed by
+/// the extras collected so far.
+pub(crate) struct Journeys {
+    pub initial: Mat,
+    /// At or below `to`, except in a recording.
+    pub from: Column,
+    pub to: Column,
+    pub depth: usize,
+    pub systems: usize,
+}
+
+/// What is kept of the H_x.
+pub(super) struct Crossing<'a> {
+    journeys: &'a Journeys,
+    stops: &'a Stops,
+    rise: usize,
+    /// All of them, one above another; or in a recording, the last.
+    stacked: Mat,
+    /// In a recording: the start, the state so far, and the state at each stop.
+    carried: Option<[Mat; 3]>,
+}
+
+impl<'a> Crossing<'a> {
+    /// For states of so many entries.
+    pub fn new(walk: &Walk, width: usize, stops: &'a Stops, journeys: &'a Journeys) -> Self {
+        let (device, m) = (walk.device(), walk.phases());
+        let carried = device.is_recording().then(|| {
+            let (state, arrivals) =
+                (walk.zeros(1, width), device.blank_in(walk.quiet.is_complex(), stops.len(), width));
+            state.col_range(0..m).set(&journeys.initial);
+            [device.upload_scalar(&journeys.from), state, stops.table(arrivals)]
+        });
+        let stacked = walk.zeros(m * if carried.is_some() { 1 } else { stops.highest() }, width);
+        Self { journeys, stops, rise: walk.rise(), stacked, carried }
+    }
+
+    /// Where H_x is to be written, for m phases.
+    pub fn passage(&self, level: Count, m: usize) -> Mat {
+        self.stacked.rows_at(if self.carried.is_some() { Count::Known(0) } else { level.affine(m, 0) }, m)
+    }
+
+    pub fn reach_stop(&self, number: Count) {
+        if let Some([_, state, arrivals]) = &self.carried {
+            arrivals.rows_at(number, 1).set(state);
+        }
+    }
+
+    /// Once H_x has been written.
+    pub fn leave_level(&self, level: Count) {
+        if let Some([start, state, _]) = &self.carried {
+            let has_begun = level.scalar(state.device()).less(start).less(&state.device().scalar(0.5));
+            state.set_where(&has_begun, &advance(state, &self.stacked, self.rise * self.stacked.rows()));
+        }
+    }
+
+    /// The state in which each journey ends.
+    pub fn states(&self) -> Mat {
+        let Journeys { initial, from, to, depth, systems } = self.journeys;
+        match &self.carried {
+            Some([.., arrivals]) => arrivals.gather(&initial.device().upload_scalar(&self.stops.numbers(to))),
+            None => Passages::new(&self.stacked, initial.cols(), self.rise).cross(initial, from, to, *depth, *systems),
+        }
+    }
+}
+
+/// Takes states one level up, through its H. Their first `window` entries are (level, phase).
+pub(super) fn advance(states: &Mat, passage: &Mat, window: usize) -> Mat {
+    let (m, out) = (passage.rows(), states.copy());
+    out.col_range(0..window - m).set(&states.col_range(m..window));
+    out.col_range(window - m..window).fill(0.0);
+    out.add_product(&states.col_range(0..m), passage);
+    out
+}
+
+struct Passages {
     /// A row for each level, with its m states side by side.
     levels: Mat,
     phases: usize,
@@ -19,7 +97,7 @@ pub(crate) struct Passages {
 }
 
 impl Passages {
-    pub(super) fn new(stacked: Mat, phases: usize, rise: usize) -> Self {
+    fn new(stacked: &Mat, phases: usize, rise: usize) -> Self {
         Self { levels: stacked.reshape(stacked.rows() / phases, phases * stacked.cols()), phases, rise }
     }
 
@@ -33,7 +111,7 @@ impl Passages {
 
     /// The state on first being at `to` or above, from `from` (which is not above it) with the
     /// phase law `initial`. Both run over `depth` rows of so many `systems`.
-    pub fn cross(&self, initial: &Mat, from: &Column, to: &Column, depth: usize, systems: usize) -> Mat {
+    fn cross(&self, initial: &Mat, from: &Column, to: &Column, depth: usize, systems: usize) -> Mat {
         let (device, c) = (self.levels.device(), self.rise);
         let states = device.zeros(depth, self.width()).copy_in(self.levels.is_complex());
         states.col_range(0..self.phases).set(initial);

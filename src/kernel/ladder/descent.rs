@@ -9,6 +9,7 @@ use super::{Phased, Walk, blockwise, place};
 use crate::kernel::qbd::{self, Blocks};
 use crate::program::column::Column;
 use crate::program::matrix::{Fallible, Mat};
+use crate::program::record::Refusal;
 
 pub(crate) struct Descent {
     walk: Walk,
@@ -52,6 +53,9 @@ impl Descent {
     pub fn given_ruin(&self, initial: &Mat, surplus: &Column, depth: usize, systems: usize) -> Mat {
         let device = self.walk.device();
         let tiny = device.scalar(device.tiny());
+        if device.is_recording() {
+            Refusal("ruin is too rare in it to condition on").raise();
+        }
         let rows = (initial * &self.first).broadcast(depth, self.first.cols()).copy();
         let mut square = self.level_down();
         for bit in 0..u64::BITS - (surplus.largest() as u64).leading_zeros() {

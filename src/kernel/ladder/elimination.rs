@@ -5,9 +5,13 @@
 //! Every pivot is found as a sum. A level costs the same as the last for phase-type or bounded
 //! claims, and in proportion to its height for the rest.
 
+use std::ops::Range;
+
+use super::crossing::Crossing;
 use super::memory::{Memory, PANEL};
-use super::{Claims, Passages, Walk};
-use crate::program::matrix::Mat;
+use super::replay::Replay;
+use super::{Claims, Journeys, Stops, Walk};
+use crate::program::matrix::{Count, Mat};
 
 /// Levels between two looks at whether the chance of ruin is about to underflow.
 const LIFT_INTERVAL: usize = 4;
@@ -54,7 +58,17 @@ impl Period {
             }
         };
         let rest = walk.zeros(m, direct.rows() - 1);
-        Self { base: Mat::assemble(&[&[&walk.rising(&blocks, rise), &walk.slack, &rest]]), into, direct }
+        Self {
+            base: Mat::assemble(&[&[&walk.rising(&blocks, rise), &walk.slack, &rest]]),
+            into,
+            direct: direct.addressable(),
+        }
+    }
+
+    /// Calls `work` with the extras of a period from `level`, unless it is past them.
+    fn with_direct(&self, level: Count, work: impl FnOnce(Mat)) {
+        let m = self.base.rows();
+        level.below(self.direct.cols() / m).then(|| work(self.direct.cols_at(level.affine(m, 0), m).t()));
     }
 }
 
@@ -74,9 +88,45 @@ impl Lift {
         let power = |exponent: f64| device.scalar(device.tiny().powf(exponent));
         let fading = power(1.0).less(&direct).times(&direct.less(&power(0.8))).times(&self.wanted);
         self.uncertainty.set_where(&fading, &direct.times(&self.gain).over(&lost));
-        let factor = lost.less(&power(0.5)).times(&self.wanted).select(&power(-0.125), &power(0.0));
-        extras.set(&extras.times(&factor));
+        let is_due = lost.less(&power(0.5)).times(&self.wanted);
+        let factor = is_due.select(&power(-0.125), &power(0.0));
+        is_due.perhaps().then(|| extras.set(&extras.times(&factor)));
         self.gain.set(&self.gain.min(&power(-0.875)).times(&factor));
+    }
+}
+
+/// What becomes of a claim that ends below the level that has been reached.
+enum Below<'a> {
+    Updated(Memory<'a>),
+    Replayed(Replay<'a>),
+}
+
+/// A recording has a [`Memory`] only for phase-type claims, and that is the same on every level.
+fn known(level: Count) -> usize {
+    if let Count::Known(level) = level { level } else { 0 }
+}
+
+impl Below<'_> {
+    fn censor(&self, start: &Mat, kind: usize, level: Count) -> Mat {
+        match self {
+            Self::Updated(memory) => memory.censor(start, kind, known(level)),
+            Self::Replayed(replay) => replay.censor(start, kind, level),
+        }
+    }
+
+    fn rise(&mut self, level: Count, passage: &Mat) {
+        match self {
+            Self::Updated(memory) => memory.rise(known(level), passage),
+            Self::Replayed(replay) => replay.rise(level, passage),
+        }
+    }
+
+    /// What it holds of these columns of a period, once it has risen from `level`.
+    fn extras(&self, level: Count, columns: Range<usize>) -> Mat {
+        match self {
+            Self::Updated(memory) => memory.columns(known(level) + 1).row_range(columns),
+            Self::Replayed(replay) => replay.extras(),
+        }
     }
 }
 
@@ -91,51 +141,57 @@ pub(crate) struct Elimination<'a> {
 }
 
 impl Elimination<'_> {
-    /// Finds H_x below the last of the rising `stops`. On reaching each, it hands `at_stop` its number,
+    /// Finds H_x below the last of the `stops`, and returns how the `journeys` end. On reaching each stop, it hands `at_stop` its number,
     /// the period from there with all lower levels censored, and that period's relative error from lifting.
-    pub fn run(&self, stops: &[usize], mut at_stop: impl FnMut(usize, &Mat, &Mat)) -> Passages {
+    pub fn run(&self, stops: &Stops, journeys: &Journeys, mut at_stop: impl FnMut(Count, &Mat, &Mat)) -> Mat {
         let (walk, device, m) = (self.walk, self.walk.device(), self.walk.phases());
         let (window, width) = (walk.rise() * m, self.period.base.cols());
-        let (levels, extras) = (stops.last().copied().unwrap_or(0), window + m..width);
+        let (levels, extras) = (stops.highest(), window + m..width);
         let periods: Vec<&Period> = [self.period].into_iter().chain(self.top).collect();
         let falls: Vec<&Mat> = periods.iter().map(|period| &period.into).collect();
-        let mut memory = Memory::new(walk, self.claims, &falls, width, levels);
-        let (passages, sound) = (walk.zeros(levels * m, width - m), device.scalar(0.0));
+        let mut memory = match self.claims {
+            Claims::Tabled(claims) if device.is_recording() => {
+                Below::Replayed(Replay::new(walk, claims, &falls, width, levels))
+            }
+            claims => Below::Updated(Memory::new(walk, claims, &falls, width, levels)),
+        };
+        let (crossing, sound) = (Crossing::new(walk, width - m, stops, journeys), device.scalar(0.0));
         let lift =
             self.lift.clone().map(|wanted| Lift { wanted, gain: device.scalar(1.0), uncertainty: device.scalar(0.0) });
-        let direct = |period: &Period, level: usize| {
-            (level * m < period.direct.cols()).then(|| period.direct.col_range(level * m..(level + 1) * m).t())
-        };
         // A trace of killing keeps a phase that never leaves its level from dividing by zero.
         let bases: Vec<Mat> = periods.iter().map(|period| period.base.copy()).collect();
         bases.iter().for_each(|base| base.col(extras.start).increase(&device.scalar(device.tiny())));
-        let censored = |kind: usize, level: usize, memory: &Memory<'_>| {
+        let censored = |kind: usize, level: Count, memory: &Below<'_>| {
             let row = memory.censor(&bases[kind], kind, level);
-            if let Some(direct) = direct(periods[kind], level) {
+            periods[kind].with_direct(level, |direct| {
                 let lifted = lift.as_ref().map_or(direct.clone(), |lift| direct.times(&lift.gain));
                 row.col_range(extras.clone()).increase(&lifted);
-            }
+            });
             row
         };
-        let mut stops = stops.iter().enumerate().peekable();
-        for level in 0..=levels {
-            if let Some((index, _)) = stops.next_if(|(_, stop)| **stop == level) {
-                let uncertainty = lift.as_ref().map_or(&sound, |lift| &lift.uncertainty);
-                at_stop(index, &censored(periods.len() - 1, level, &memory), uncertainty);
-            }
-            if level == levels {
-                break;
-            }
-            let (row, passage) = (censored(0, level, &memory), passages.row_range(level * m..(level + 1) * m));
+        let eliminate = |level: Count, memory: &mut Below<'_>| {
+            let (row, passage) = (censored(0, level, memory), crossing.passage(level, m));
             let visits = row.col_range(0..m);
             visits.gth_invert(&row.col_range(m..extras.start + 1).row_sums());
             passage.set_product(&visits, &row.col_range(m..width));
+            crossing.leave_level(level);
             memory.rise(level, &passage);
-            if let Some(lift) = lift.as_ref().filter(|_| level % LIFT_INTERVAL == 0) {
-                let remembered = memory.columns(level + 1).row_range(extras.clone());
-                lift.check(&row.col(extras.start), &direct(self.period, level).unwrap_or(sound.clone()), &remembered);
-            }
-        }
-        Passages::new(passages, m, walk.rise())
+            let Some(lift) = &lift else { return };
+            level.is_multiple_of(LIFT_INTERVAL).then(|| {
+                let direct = sound.copy();
+                self.period.with_direct(level, |own| direct.set(&own.largest()));
+                lift.check(&row.col(extras.start), &direct, &memory.extras(level, extras.clone()));
+            });
+        };
+        device.repeat(0..levels + 1, |level| {
+            let (is_stop, number) = stops.find(level);
+            is_stop.then(|| {
+                let uncertainty = lift.as_ref().map_or(&sound, |lift| &lift.uncertainty);
+                at_stop(number, &censored(periods.len() - 1, level, &memory), uncertainty);
+                crossing.reach_stop(number);
+            });
+            level.below(levels).then(|| eliminate(level, &mut memory));
+        });
+        crossing.states()
     }
 }

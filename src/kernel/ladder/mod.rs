@@ -16,13 +16,16 @@ mod factors;
 mod memory;
 mod occupation;
 mod rates;
+mod replay;
+mod stops;
 
-pub(crate) use crossing::Passages;
+pub(crate) use crossing::Journeys;
 pub(crate) use descent::Descent;
 pub(crate) use elimination::{Elimination, Period};
 pub(crate) use factors::Factors;
 pub(crate) use occupation::Series;
 pub(crate) use rates::{Anchor, Rates};
+pub(crate) use stops::Stops;
 
 use crate::program::matrix::{Device, Mat};
 

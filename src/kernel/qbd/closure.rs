@@ -5,7 +5,7 @@
 //! number of steps independent of the drift; unlike it, it keeps small entries accurate.
 
 use super::reduction::{Excursions, Reduced};
-use crate::program::matrix::{Device, Fallible, Function, Mat};
+use crate::program::matrix::{Device, Function, Mat};
 
 /// How much a departure from rank one can be magnified in the result.
 pub(super) const MAGNIFICATION: f64 = 8.0;
@@ -20,54 +20,72 @@ struct RankOne {
     mass: Mat,
     /// A probability vector.
     landing: Mat,
-    /// The largest relative departure of an entry.
-    spread: Mat,
 }
 
 impl RankOne {
     fn of(block: &Mat, tiny: &Mat) -> Self {
         let (mass, device) = (block.row_sums(), block.device());
         if block.cols() == 1 {
-            return Self { mass, landing: device.scalar(1.0), spread: device.scalar(0.0) };
+            return Self { mass, landing: device.scalar(1.0) };
         }
         let totals = block.t().row_sums().t();
-        let landing = totals.times(&device.scalar(1.0).over(&(totals.row_sums() + tiny)));
-        let gaps = &mass * &landing;
+        Self { mass, landing: totals.times(&device.scalar(1.0).over(&(totals.row_sums() + tiny))) }
+    }
+
+    /// The largest relative departure of an entry of the block.
+    fn spread(&self, block: &Mat, tiny: &Mat) -> Mat {
+        if block.cols() == 1 {
+            return block.device().scalar(0.0);
+        }
+        let gaps = &self.mass * &self.landing;
         gaps.set_map(Function::Gap, [block, &gaps, tiny]);
-        Self { mass, landing, spread: gaps.reshape(1, block.rows() * block.cols()).row_largest() }
+        gaps.largest()
     }
 }
 
-/// Completes `kept`, and clears `active`, for the instances where that is good to `target`.
-/// `share` bounds the part of the result that the remaining steps make up.
-pub(super) fn close(chain: &Reduced, share: &Mat, target: f64, active: &Mat, kept: &Excursions) -> Fallible<()> {
-    let (device, n) = (share.device(), chain.visits.rows());
-    let (zero, tiny) = (device.scalar(0.0), device.scalar(device.tiny()));
-    let (down, up) = (RankOne::of(&chain.moves.down, &tiny), RankOne::of(&chain.moves.up, &tiny));
-    let noise = device.scalar(noise(device, n));
-    let uncertainty = (down.spread.max(&up.spread) - noise).max(&zero).scaled(MAGNIFICATION);
-    let ready = active.min(&uncertainty.times(share).less(&device.scalar(target)));
-    if !ready.any()? {
-        return Ok(());
-    }
-    // The chances of next going down, going up and being killed, after a move down and a move up.
-    let fates = &chain.visits * Mat::assemble(&[&[&down.mass, &up.mass, &chain.killing]]);
-    let fallen = &down.landing * fates.row_range(chain.below.clone());
-    let risen = &up.landing * fates.row_range(chain.above.clone());
-    let [twice, never, coupling] = two_falls(&fallen, &risen, &tiny);
-    // Where falls and rises hardly ever follow themselves or each other, underflow would decide the root.
-    let ready = ready.min(&device.scalar(device.tiny().sqrt()).less(&coupling));
-    let returns = risen.col(0) + risen.col(1).times(&twice);
-    let stays = risen.col(2) + risen.col(1).times(&never);
+/// A reduced chain, taken as one of rank one.
+pub(super) struct Closure<'a> {
+    chain: &'a Reduced,
+    down: RankOne,
+    up: RankOne,
+    tiny: Mat,
+}
 
-    let (back, pending) = (up.mass.times(&returns), &chain.found.pending);
-    kept.returned.set_where(&ready, &chain.found.returned.plus_product(&back, &down.landing));
-    kept.escaped.set_where(&ready, &up.mass.times(&stays));
-    // A good fit is off by a part of what it found to come back; a poor one, by the bound on that.
-    let at_stake = uncertainty.less(&device.scalar(1.0)).select(&back.min(pending), pending);
-    kept.pending.set_where(&ready, &at_stake.times(&(uncertainty + device.scalar(device.epsilon()))));
-    active.set(&(active - ready));
-    Ok(())
+impl<'a> Closure<'a> {
+    pub fn of(chain: &'a Reduced) -> Self {
+        let tiny = chain.visits.device().scalar(chain.visits.device().tiny());
+        Self { chain, down: RankOne::of(&chain.moves.down, &tiny), up: RankOne::of(&chain.moves.up, &tiny), tiny }
+    }
+
+    /// The relative error that this brings into what the remaining steps add.
+    pub fn misfit(&self) -> Mat {
+        let Self { chain, down, up, tiny } = self;
+        let (device, spread) =
+            (tiny.device(), down.spread(&chain.moves.down, tiny).max(&up.spread(&chain.moves.up, tiny)));
+        (spread - device.scalar(noise(device, chain.visits.rows()))).max(&device.scalar(0.0)).scaled(MAGNIFICATION)
+    }
+
+    /// Completes `kept`, and clears `active`, in the instances that are `ready`. The chain's `visits` must be known.
+    pub fn complete(&self, misfit: &Mat, ready: &Mat, active: &Mat, kept: &Excursions) {
+        let (Self { chain, down, up, tiny }, device) = (self, ready.device());
+        // The chances of next going down, going up and being killed, after a move down and a move up.
+        let fates = &chain.visits * Mat::assemble(&[&[&down.mass, &up.mass, &chain.killing]]);
+        let fallen = &down.landing * fates.row_range(chain.below.clone());
+        let risen = &up.landing * fates.row_range(chain.above.clone());
+        let [twice, never, coupling] = two_falls(&fallen, &risen, tiny);
+        // Where falls and rises hardly ever follow themselves or each other, underflow would decide the root.
+        let ready = ready.min(&device.scalar(device.tiny().sqrt()).less(&coupling));
+        let returns = risen.col(0) + risen.col(1).times(&twice);
+        let stays = risen.col(2) + risen.col(1).times(&never);
+
+        let (back, pending) = (up.mass.times(&returns), &chain.found.pending);
+        kept.returned.set_where(&ready, &chain.found.returned.plus_product(&back, &down.landing));
+        kept.escaped.set_where(&ready, &up.mass.times(&stays));
+        // A good fit is off by a part of what it found to come back; a poor one, by the bound on that.
+        let at_stake = misfit.less(&device.scalar(1.0)).select(&back.min(pending), pending);
+        kept.pending.set_where(&ready, &at_stake.times(&(misfit + device.scalar(device.epsilon()))));
+        active.set(&(active - ready));
+    }
 }
 
 /// The chance w of falling two levels after a move up, and 1 − w, each without cancellation but for

@@ -10,8 +10,10 @@ mod reduction;
 #[cfg(test)]
 mod tests;
 
+use self::closure::Closure;
 use self::reduction::{Excursions, Reduced, set_with_returns};
 use crate::program::matrix::{Fallible, Function, Mat, QuickQbd, Reduction};
+use crate::program::record::Refusal;
 
 /// Zero drift gains one bit a step; the rest is for chains whose phases change very rarely.
 const MAX_STEPS: usize = 128;
@@ -60,6 +62,10 @@ pub(crate) fn solve_to(blocks: &Blocks, target: f64) -> Fallible<Solution> {
         [down, up, slack].iter().all(|block| block.rows() == n && (1..=n).contains(&block.cols())) && local.cols() == n
     );
     let (target, quick) = (target.max(device.epsilon()), Solution::blank(blocks));
+    if device.is_recording() && !blocks.is_complex() {
+        Problem { blocks, complex: false, target, killed: true, unreached: None }.solve_briefly(&quick)?;
+        return Ok(quick);
+    }
     let task = QuickQbd {
         blocks: [down, local, up, slack].map(Mat::view),
         results: [&quick.g, &quick.visits, &quick.error].map(Mat::view),
@@ -89,6 +95,9 @@ pub(crate) fn solve_to(blocks: &Blocks, target: f64) -> Fallible<Solution> {
 fn solve_in_full(blocks: &Blocks, target: f64, wanted: Option<&Mat>) -> Fallible<Solution> {
     let (local, solution) = (&blocks.local, Solution::blank(blocks));
     let device = local.device();
+    if device.is_recording() {
+        Refusal("it needs a complex discount factor").raise();
+    }
     device.tiles(10 * local.rows().pow(2), || match wanted {
         Some(wanted) if !wanted.any()? => Ok(()),
         _ => Problem::new(blocks, target)?.solve_tile(&solution),
@@ -184,7 +193,7 @@ impl<'a> Problem<'a> {
         for step in 0..=MAX_STEPS {
             let mut share = None;
             if step >= self.blocks.first_test(self.target) {
-                chain.bound_pending(step > 0);
+                chain.bound_pending((step > 0).then(|| chain.chance_back()).as_ref());
                 // With classes that drift apart the bound stays large, but the returns dry up. No
                 // shortest path is more than n² levels high, so by then all have shown themselves.
                 if let Some(gain) = gain.as_ref().filter(|_| step > 2 * n.ilog2() as usize + 3) {
@@ -199,9 +208,14 @@ impl<'a> Problem<'a> {
             }
             chain.invert();
             if let Some(share) = share.filter(|_| !self.complex) {
-                closure::close(&chain, &share, self.target, &active, &kept)?;
-                if !active.any()? {
-                    break;
+                let closure = Closure::of(&chain);
+                let misfit = closure.misfit();
+                let ready = active.min(&misfit.times(&share).less(&device.scalar(self.target)));
+                if ready.any()? {
+                    closure.complete(&misfit, &ready, &active, &kept);
+                    if !active.any()? {
+                        break;
+                    }
                 }
             }
             gain = chain.censor(step >= SHORT_STEPS);
@@ -209,7 +223,45 @@ impl<'a> Problem<'a> {
                 rounding.get_or_insert_with(|| Rounding::new(gain)).step(gain, &chain.balance(), &active);
             }
         }
-        self.finish(&kept, rounding, solution);
+        let size = |mat: &Mat| if self.complex { mat.abs() } else { mat.clone() };
+        let late = rounding.map(|rounding| rounding.weighted.over(&(size(&kept.returned) + &tiny)).largest());
+        self.finish(&kept, late, solution);
+        Ok(())
+    }
+
+    /// The usual course, for a shader: it holds one figure for the rounding of the late steps, where
+    /// [`Rounding`] holds a matrix, and leaves a chain that takes many of them to the CPU.
+    fn solve_briefly(&self, solution: &Solution) -> Fallible<()> {
+        let (device, mut chain) = (self.blocks.local.device(), Reduced::new(self.blocks, false, self.killed));
+        let [back, of_blocks, late, target] =
+            [1.0, f64::from(1 << SHORT_STEPS), 0.0, self.target].map(|value| device.scalar(value));
+        let [misfit, active] = [0; 2].map(|_| device.blank(1, 1));
+        let first = self.blocks.first_test(self.target);
+        device.repeat(0..first, |_| {
+            chain.invert();
+            chain.censor(false);
+            back.set(&chain.chance_back());
+        });
+        device.converge(first..2 * SHORT_STEPS + 1, |step| {
+            chain.bound_pending(Some(&back));
+            let share = self.pending_share(&chain.found);
+            let is_late = step.at_least(SHORT_STEPS).mask(device);
+            late.set_where(&is_late, &(of_blocks.times(&share) + &late));
+            misfit.set(&Closure::of(&chain).misfit());
+            active.set(&target.less(&share));
+            (!active.min(&target.less(&misfit.times(&share))).somewhere()?).leave()?;
+            chain.invert();
+            chain.censor(false);
+            back.set(&chain.chance_back());
+            let grown = of_blocks.times(&chain.balance().largest()) + device.scalar(2.0);
+            of_blocks.set_where(&is_late, &(grown + &of_blocks));
+            Ok(())
+        })?;
+        chain.invert();
+        Closure::of(&chain).complete(&misfit, &active, &active, &chain.found);
+        // In a recording this is a guard: the CPU takes a chain whose closure would underflow.
+        active.any()?;
+        self.finish(&chain.found, Some(late), solution);
         Ok(())
     }
 
@@ -224,7 +276,8 @@ impl<'a> Problem<'a> {
         found.pending.over(&share).largest()
     }
 
-    fn finish(&self, found: &Excursions, rounding: Option<Rounding>, solution: &Solution) {
+    /// `late` is the rounding error of the late steps, in units of ε.
+    fn finish(&self, found: &Excursions, late: Option<Mat>, solution: &Solution) {
         let Blocks { down, local, slack, .. } = self.blocks;
         let Solution { g, visits, error } = solution;
         let (device, n) = (local.device(), local.rows());
@@ -242,10 +295,7 @@ impl<'a> Problem<'a> {
             .plus_product(&returned, &reach.row_range(0..g.cols()))
             .over(&(returned.row_sums() + &tiny));
         let missed = (&time * found.pending.times(&onward)).over(&(reach + &tiny)).largest();
-        let mut units = device.scalar(rounding_units(n));
-        if let Some(rounding) = rounding {
-            units = units + rounding.weighted.over(&(returned + &tiny)).largest();
-        }
+        let units = late.iter().fold(device.scalar(rounding_units(n)), |units, late| units + late);
         // The trace of killing shows only if the time on a level is all but infinite, which f64 can tell.
         let missed = missed + time.largest().times(&tiny).min(&device.scalar(1e6 * device.epsilon()));
         error.set_plus(&units.scaled(device.epsilon()), &missed.max(&device.scalar(self.target)));

@@ -84,23 +84,24 @@ impl Reduced {
     pub fn censor(&mut self, with_gain: bool) -> Option<Mat> {
         let Self { moves: Moves { both, down, up }, local, killing, found, visits, exits, next, .. } = &*self;
         let (below, above) = (|| self.below.clone(), || self.above.clone());
-        exits.both.set_product(visits, both);
+        // In this order a block is done with as its successor is made, which a shader's registers need.
         if self.killed {
             let dies = visits * killing;
             let lost = up * dies.row_range(above());
             found.killed.increase(&lost);
             killing.increase(&lost.plus_product(down, &dies.row_range(below())));
         }
-        next.down.set_product(down, &exits.down.row_range(below()));
+        exits.both.set_product(visits, both);
         local.col_range(above()).add_product(down, &exits.up.row_range(below()));
-        next.up.set_product(up, &exits.up.row_range(above()));
+        next.down.set_product(down, &exits.down.row_range(below()));
         let falls = exits.down.row_range(above());
         let gain = with_gain.then(|| up * &falls);
         match &gain {
             Some(gain) => found.returned.increase(gain),
             None => found.returned.add_product(up, &falls),
         }
-        std::mem::swap(&mut self.moves, &mut self.next);
+        next.up.set_product(up, &exits.up.row_range(above()));
+        self.local.device().exchange(&mut self.moves, &mut self.next, |moves| &moves.both);
         gain
     }
 
@@ -109,22 +110,24 @@ impl Reduced {
         self.exits.down.abs().row_sums().min(&self.exits.up.abs().row_sums()).scaled(2.0)
     }
 
-    /// Brings `found.escaped` and `found.pending` up to date.
+    /// 1 × 1: a bound on the chance that a path which has escaped comes back, after a step.
     ///
     /// If the last step's chain went down with probability at most l ≤ 1/4, then it reaches the level
     /// below with probability at most 2l; and an escaped path has two of its levels to fall.
-    pub fn bound_pending(&self, censored: bool) {
-        let Self { found, moves, exits, .. } = self;
+    pub fn chance_back(&self) -> Mat {
+        let down = &self.exits.down;
+        let falls = if down.is_complex() { down.abs().row_sums() } else { down.row_sums() };
+        let back = falls.largest().scaled(4.0).min(&down.device().scalar(1.0));
+        back.times(&back)
+    }
+
+    /// Brings `found.escaped` and `found.pending` up to date, given [`chance_back`](Self::chance_back).
+    pub fn bound_pending(&self, back: Option<&Mat>) {
+        let Self { found, moves, .. } = self;
         found.escaped.set_reduced(Reduction::Sum, &moves.up);
-        if !censored {
-            return found.pending.set(&found.escaped);
-        }
-        let (back, escaped) = match found.all.is_complex() {
-            true => (exits.down.abs().row_sums().largest(), moves.up.abs().row_sums()),
-            false => (exits.down.row_sums().largest(), found.escaped.clone()),
-        };
-        let back = back.scaled(4.0).min(&found.all.device().scalar(1.0));
-        found.pending.set_map(Function::Multiply, [&escaped, &back.times(&back), &back]);
+        let Some(back) = back else { return found.pending.set(&found.escaped) };
+        let escaped = if found.all.is_complex() { moves.up.abs().row_sums() } else { found.escaped.clone() };
+        found.pending.set_map(Function::Multiply, [&escaped, back, back]);
     }
 }
 

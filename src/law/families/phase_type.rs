@@ -3,6 +3,7 @@
 use super::prelude::*;
 use crate::batch::{FIT_TOLERANCE, SUM_TOLERANCE};
 use crate::law::chain::{closed_classes, moves, row_total};
+use crate::program::column::entrywise;
 
 pub(super) const LAW: Named = Named { name: "phase_type", keys: &["initial", "matrix"], time: None, read };
 
@@ -24,7 +25,7 @@ impl Family for Chain {
         let initial = batch.vector(&spec.values[..order], Domain::Probability)?;
         let total: Column = initial.iter().sum();
         // What is missing is mass at 0, unless it is no more than printing loses.
-        let zero = total.map(|sum| if sum < 1.0 - FIT_TOLERANCE { 1.0 - sum } else { 0.0 });
+        let zero = entrywise!(total => total.below(1.0 - FIT_TOLERANCE).select(1.0 - total, 0.0));
         batch.require_unit_sum(&zero.select(&Column::ONE, &total), &format!("{key}.initial"))?;
         let scale = zero.select(&Column::ONE, &total);
         let initial = initial.iter().map(|entry| entry / &scale);
@@ -49,7 +50,7 @@ impl Family for Chain {
                         is_off.select(&if spec.time == Time::Discrete { entry / &sum } else { entry - &sum }, entry);
                 }
             }
-            Ok(exit.zip(&scale, |exit, scale| if exit > 4.0 * f64::EPSILON * scale { exit } else { 0.0 }))
+            Ok(entrywise!(exit, scale => exit.above(4.0 * f64::EPSILON * scale).select(exit, 0.0)))
         };
         let exits = (0..order).map(exit).collect::<Outcome<Vec<_>>>()?;
         let mut chain = Grid::zeros(order + 1, order + 1);

@@ -5,6 +5,7 @@ use super::mixture::Mixture;
 use super::prelude::*;
 use crate::numerics::quadrature::{Panel, refine};
 use crate::numerics::series;
+use crate::program::column::Distinct;
 
 /// Its value is the span.
 #[derive(Debug)]
@@ -58,6 +59,12 @@ impl PhaseForm for Rounding {
 
 /// The continuous chain, watched at the end of each span.
 fn rounded_chain(law: &Law, span: &Column, order: usize, method: Method) -> Phases {
+    if let Some(cases) = Distinct::of(law.all_values().into_iter().chain([span])) {
+        let Phases { initial, matrix, exit, zero } =
+            rounded_chain(&law.in_cases(&cases), &cases.plain(span), order, method);
+        let [initial, matrix, exit] = [initial, matrix, exit].map(|grid| grid.map(|entry| cases.recorded(entry)));
+        return Phases { initial, matrix, exit, zero: cases.recorded(&zero) };
+    }
     let watch = |system: usize| {
         let chain = law.instance(system).phase_type().expect("a short phase-type law has a chain");
         let start = chain.state_at(method.offset().unwrap_or(0.0) * span.at(system));

@@ -12,7 +12,7 @@ impl Family for UniformFamily {
     fn check(&self, spec: &Spec, batch: &Batch<'_>) -> Outcome<Vec<Column>> {
         let (key, ends) = (&spec.key, spec.each(batch, &[spec.amount(); 2])?);
         let why = |row| format!("{key}.to is {} but must be at least {key}.from", shown(ends[1].at(row)));
-        batch.require(&(&ends[1] - &ends[0]), |width| width >= 0.0, why)?;
+        batch.require_within(&(&ends[1] - &ends[0]), 0.0, INF, why)?;
         Ok(ends)
     }
 

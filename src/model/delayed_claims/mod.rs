@@ -71,7 +71,7 @@ impl Model for DelayedClaims {
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         let start = Start::read(batch, &self.surplus, self.barrier.as_ref())?;
-        if batch.branch(&start.surplus, |surplus| surplus > 0.0)? {
+        if batch.holds(&start.surplus.is_positive())? {
             return self.measures.solve(batch, self);
         }
         self.measures.0.iter().map(|measure| self.ruined_at_once(batch, measure, &start.excess)).collect()
@@ -99,8 +99,9 @@ impl DelayedClaims {
 
 impl Lower for DelayedClaims {
     fn lower(&self, batch: &Batch<'_>, _: Option<usize>) -> Outcome<Risk> {
-        let Start { surplus, excess, barrier } = Start::read(batch, &self.surplus, self.barrier.as_ref())?;
-        let start = Start { surplus: surplus - 1.0, excess, barrier: barrier.map(|barrier| barrier - 1.0) };
+        let Start { surplus, given, excess, barrier } = Start::read(batch, &self.surplus, self.barrier.as_ref())?;
+        let start =
+            Start { surplus: surplus - 1.0, given: given - 1.0, excess, barrier: barrier.map(|barrier| barrier - 1.0) };
         let p = batch.value(&self.probability, Domain::Probability)?;
         let together = batch.value(&self.simultaneous, Domain::Probability)?;
         let (main, by) = (self.claims.on(batch)?, self.by_claims.on(batch)?);
@@ -119,7 +120,7 @@ impl Lower for DelayedClaims {
             let zero = laws[law].zero();
             risk.quiet.add_at(phase, landing, &(chance * &zero));
             let mut from = vec![Column::ZERO; 2];
-            from[phase] = if zero.all(|zero| zero == 0.0) {
+            from[phase] = if zero.all_zero() {
                 chance.clone()
             } else {
                 chance * zero.select(&laws[law].tail_at(&Column::ZERO), &Column::ONE)

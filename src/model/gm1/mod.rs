@@ -135,7 +135,7 @@ impl Model for Gm1 {
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
         // R belongs to all the phases, wherever the chain starts.
         let m = self.blocks[0].len();
-        let start = Start { surplus: Column::ZERO, excess: Column::ZERO, barrier: None };
+        let start = Start { surplus: Column::ZERO, given: Column::ZERO, excess: Column::ZERO, barrier: None };
         let risk = self.risk(batch, start, |_| Ok(Grid::row_vector(vec![(1.0 / m as f64).into(); m])))?;
         let wants_r = self.outputs.iter().any(|(_, output)| matches!(output, Output::R(_) | Output::DecayRate));
         let rates =

@@ -7,7 +7,7 @@ use crate::engine::fitting::RowSums;
 use crate::kernel::qbd::{self, Blocks};
 use crate::measure::{Key, Kind, Offer};
 use crate::numerics::estimate::Estimate;
-use crate::program::column::{Column, Grid};
+use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::Mat;
 use crate::syntax::{Item, Number, Read};
 
@@ -140,7 +140,7 @@ impl Solved {
         let mut blocks = Blocks { down, local, up, slack };
         let qbd::Solution { g, visits, error } = qbd::solve_to(&blocks, target(batch))?;
         // A faint killing has few correct digits, but shows only in a chain that lives long. So measure it.
-        let faint = uncertainty.is(|uncertainty| uncertainty > batch.tolerance() / 8.0);
+        let faint = entrywise!(uncertainty => uncertainty.above(batch.tolerance() / 8.0));
         let mut input_error = uncertainty;
         if faint.any(|faint| faint != 0.0) {
             let scale = if continuous { blocks.local.diagonal().abs() } else { device.scalar(1.0) };

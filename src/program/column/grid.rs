@@ -75,6 +75,10 @@ impl Grid {
         (0..self.rows).map(|i| self.row(i).iter().sum()).collect()
     }
 
+    pub fn map(&self, change: impl Fn(&Column) -> Column) -> Self {
+        Self { entries: self.entries.iter().map(change).collect(), ..*self }
+    }
+
     pub fn transpose(&self) -> Self {
         Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)].clone())
     }

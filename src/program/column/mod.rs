@@ -1,13 +1,17 @@
 //! Host values with one number per instance: the currency of expressions, laws and models.
 
 mod grid;
+mod recorded;
 mod wide;
 
-use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 use std::rc::Rc;
 
 pub(crate) use grid::Grid;
+pub(crate) use recorded::{Distinct, entrywise};
 pub(crate) use wide::Arithmetic;
+
+use super::record::{Refusal, Symbol};
 
 /// One number for each instance of a batch.
 ///
@@ -18,6 +22,9 @@ pub(crate) enum Column {
     /// The same everywhere. Only a saving: no result may depend on which variant holds a value.
     Same(f64),
     Each(Rc<[f64]>),
+    /// While a model is recorded, its batch is one system, which stands for them all. Arithmetic and
+    /// [`entrywise!`] go into the shader; a closure needs a table; reading a value ends the recording.
+    Recorded(Rc<[Symbol]>),
 }
 
 impl Column {
@@ -33,11 +40,12 @@ impl Column {
         match self {
             Self::Same(value) => std::slice::from_ref(value),
             Self::Each(values) => values,
+            Self::Recorded(_) => Refusal::READ.raise(),
         }
     }
 
     pub fn len(&self) -> usize {
-        self.values().len()
+        if let Self::Recorded(symbols) = self { symbols.len() } else { self.values().len() }
     }
 
     pub fn at(&self, index: usize) -> f64 {
@@ -45,6 +53,25 @@ impl Column {
             Self::Same(value) => *value,
             Self::Each(values) if index < values.len() => values[index],
             Self::Each(values) => values[index % values.len()],
+            Self::Recorded(_) => self.symbol(index).known().unwrap_or_else(|| Refusal::READ.raise()),
+        }
+    }
+
+    /// Some of the stored numbers.
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        if self.is_recorded() {
+            range.map(|at| self.symbol(at)).collect()
+        } else {
+            self.values()[range].iter().copied().collect()
+        }
+    }
+
+    /// The columns one after another, each `width` long.
+    pub fn joined(columns: &[Self], width: usize) -> Self {
+        let entries = columns.iter().flat_map(|column| (0..width).map(move |at| (column, at)));
+        match columns.iter().any(Self::is_recorded) {
+            true => entries.map(|(column, at)| column.symbol(at)).collect(),
+            false => entries.map(|(column, at)| column.at(at)).collect(),
         }
     }
 
@@ -52,11 +79,15 @@ impl Column {
         match self {
             Self::Same(value) => Self::Same(f(*value)),
             Self::Each(values) => Self::Each(values.iter().map(|&value| f(value)).collect()),
+            Self::Recorded(_) => Self::opaque(&[self], &|values| f(values[0])),
         }
     }
 
     pub fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
         match (self, other) {
+            (Self::Recorded(_), _) | (_, Self::Recorded(_)) => {
+                Self::opaque(&[self, other], &|values| f(values[0], values[1]))
+            }
             (Self::Same(a), _) => other.map(|b| f(*a, b)),
             (_, Self::Same(b)) => self.map(|a| f(a, *b)),
             (Self::Each(a), Self::Each(b)) if a.len() == b.len() => {
@@ -72,7 +103,7 @@ impl Column {
     /// `self op other`, in the memory of an operand that nothing else holds, if there is one.
     pub fn merge(mut self, op: Arithmetic, mut other: Self) -> Self {
         let reuse = |own: &mut Self, other: &Self, swapped: bool| match own {
-            Self::Each(values) if other.len() == 1 || other.len() == values.len() => {
+            Self::Each(values) if !other.is_recorded() && (other.len() == 1 || other.len() == values.len()) => {
                 Rc::get_mut(values).map(|values| wide::update(op, values, other.values(), swapped)).is_some()
             }
             _ => false,
@@ -89,6 +120,9 @@ impl Column {
 
     /// Combines any number of columns, instance by instance.
     pub fn combine<const N: usize>(columns: [&Self; N], f: impl Fn([f64; N]) -> f64) -> Self {
+        if columns.iter().any(|column| column.is_recorded()) {
+            return Self::opaque(&columns, &|values| f(std::array::from_fn(|index| values[index])));
+        }
         let len = columns.iter().map(|column| column.len()).max().unwrap_or(1);
         Self::from_fn(len, |index| f(columns.map(|column| column.at(index))))
     }
@@ -103,11 +137,14 @@ impl Column {
         match self.uniform() {
             Some(0.0) => other.clone(),
             Some(_) => chosen.clone(),
-            None => Self::combine([self, chosen, other], |[test, a, b]| if test != 0.0 { a } else { b }),
+            None => entrywise!(test = self, chosen, other => test.equals(0.0).select(other, chosen)),
         }
     }
 
     pub fn all(&self, test: impl Fn(f64) -> bool) -> bool {
+        if let Self::Recorded(symbols) = self {
+            return recorded::all(symbols, &test);
+        }
         self.values().iter().fold(true, |all, &value| all & test(value))
     }
 
@@ -116,6 +153,7 @@ impl Column {
         match *self {
             Self::Same(value) => (least..=most).contains(&value),
             Self::Each(ref values) => wide::all_between(values, least, most),
+            Self::Recorded(ref symbols) => symbols.iter().all(|symbol| symbol.within(least, most).holds()),
         }
     }
 
@@ -123,26 +161,50 @@ impl Column {
         !self.all(|value| !test(value))
     }
 
+    pub fn all_zero(&self) -> bool {
+        self.all_between(0.0, 0.0)
+    }
+
+    /// 1 where the value is 0, else 0.
+    pub fn is_zero(&self) -> Self {
+        entrywise!(x = self => x.equals(0.0))
+    }
+
+    /// 1 where the value is above 0, else 0.
+    pub fn is_positive(&self) -> Self {
+        entrywise!(x = self => x.above(0.0))
+    }
+
+    pub fn is_finite(&self) -> Self {
+        entrywise!(x = self => x.is_finite())
+    }
+
     /// The value, if every instance has the same bits.
     pub fn uniform(&self) -> Option<f64> {
+        if self.is_recorded() {
+            return self.symbol(0).known().filter(|_| self.len() == 1);
+        }
         let first = self.at(0);
         self.all(|value| value.to_bits() == first.to_bits()).then_some(first)
     }
 
     pub fn largest(&self) -> f64 {
+        if let Self::Recorded(symbols) = self {
+            return symbols.iter().map(|symbol| symbol.bounds()[1]).fold(f64::NEG_INFINITY, f64::max);
+        }
         self.values().iter().copied().fold(f64::NEG_INFINITY, f64::max)
     }
 
     pub fn max(&self, other: &Self) -> Self {
-        self.zip(other, f64::max)
+        entrywise!(x = self, other => x.max(other))
     }
 
     pub fn min(&self, other: &Self) -> Self {
-        self.zip(other, f64::min)
+        entrywise!(x = self, other => x.min(other))
     }
 
     pub fn abs(&self) -> Self {
-        self.map(f64::abs)
+        entrywise!(x = self => x.abs())
     }
 
     /// The entries at `indices`, in that order.
@@ -150,6 +212,7 @@ impl Column {
         match self {
             Self::Same(_) => self.clone(),
             Self::Each(_) => indices.iter().map(|&index| self.at(index)).collect(),
+            Self::Recorded(_) => indices.iter().map(|&index| self.symbol(index)).collect(),
         }
     }
 }
@@ -169,8 +232,12 @@ impl FromIterator<f64> for Column {
 
 impl<C: std::borrow::Borrow<Column>> std::iter::Sum<C> for Column {
     fn sum<I: Iterator<Item = C>>(columns: I) -> Self {
-        let mut total = vec![0.0];
+        let (mut total, mut recorded) = (vec![0.0], Vec::new());
         for column in columns {
+            if column.borrow().is_recorded() {
+                recorded.push(column.borrow().clone());
+                continue;
+            }
             let values = column.borrow().values();
             if values.len() > total.len() {
                 total = total.repeat(values.len() / total.len());
@@ -181,7 +248,8 @@ impl<C: std::borrow::Borrow<Column>> std::iter::Sum<C> for Column {
                 (total, _) => wide::accumulate(total, values),
             }
         }
-        total.into_iter().collect()
+        let total: Self = total.into_iter().collect();
+        if recorded.is_empty() { total } else { total + recorded::sum(&recorded) }
     }
 }
 
@@ -190,6 +258,9 @@ macro_rules! arithmetic {
         impl<C: std::borrow::Borrow<Column>> $name<C> for &Column {
             type Output = Column;
             fn $method(self, other: C) -> Column {
+                if self.is_recorded() || other.borrow().is_recorded() {
+                    return Column::symbolic(&[self, other.borrow()], &|symbols| symbols[0].$method(symbols[1]));
+                }
                 match (self.values(), other.borrow().values()) {
                     ([a], [b]) => Column::Same(a.$method(b)),
                     (a, b) if a.len() == b.len() || a.len().min(b.len()) == 1 => {
@@ -228,7 +299,7 @@ arithmetic!(Add add, Sub sub, Mul mul, Div div);
 impl Neg for &Column {
     type Output = Column;
     fn neg(self) -> Column {
-        self.map(f64::neg)
+        entrywise!(x = self => -x)
     }
 }
 

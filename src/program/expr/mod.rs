@@ -1,6 +1,7 @@
 //! Expressions: their tree, and its evaluation over a column of instances.
 
 mod parse;
+mod recorded;
 
 use std::sync::Arc;
 
@@ -77,7 +78,12 @@ impl Expr {
             Self::Unary(op, operand) => op.apply(&operand.evaluate(name)),
             Self::Binary(op, left, right) => op.apply(left.evaluate(name), right.evaluate(name)),
             Self::Call(callee, arguments) => {
-                callee.apply(&arguments.iter().map(|argument| argument.evaluate(name)).collect::<Vec<_>>())
+                let arguments: Vec<Column> = arguments.iter().map(|argument| argument.evaluate(name)).collect();
+                if arguments.iter().any(Column::is_recorded) {
+                    recorded::call(callee, &arguments)
+                } else {
+                    callee.apply(&arguments)
+                }
             }
         }
     }
@@ -120,6 +126,7 @@ impl Expr {
 impl Unary {
     pub fn apply(self, x: &Column) -> Column {
         match self {
+            _ if x.is_recorded() => recorded::unary(self, x),
             Self::Negate => 0.0 - x,
             Self::Exp => x.map(f64::exp),
             Self::Ln => x.map(f64::ln),
@@ -139,6 +146,7 @@ impl Binary {
             a.zip(&b, |a, b| if a.is_nan() || b.is_nan() { f64::NAN } else { f(a, b) })
         }
         match self {
+            _ if a.is_recorded() || b.is_recorded() => recorded::binary(self, &a, &b),
             Self::Add => a.merge(Arithmetic::Add, b),
             Self::Subtract => a.merge(Arithmetic::Sub, b),
             Self::Multiply => a.merge(Arithmetic::Mul, b),

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::{Function, Mat, Op, QuickQbd, View};
 use crate::program::column::{Column, Grid};
+use crate::program::record::Symbol;
 
 /// The device could not finish; the batch must be solved elsewhere.
 #[derive(Clone, Debug)]
@@ -44,6 +45,13 @@ impl Precision {
         match self {
             Self::F32 => f64::from(f32::EPSILON),
             Self::F64 => f64::EPSILON,
+        }
+    }
+
+    pub fn largest(self) -> f64 {
+        match self {
+            Self::F32 => f64::from(f32::MAX),
+            Self::F64 => f64::MAX,
         }
     }
 
@@ -93,6 +101,31 @@ pub(crate) trait Arena {
     fn tiles(&self, _entries: usize, work: &mut dyn FnMut() -> Fallible<()>) -> Fallible<()> {
         work()
     }
+
+    fn recorder(&self) -> Option<&dyn Recording> {
+        None
+    }
+}
+
+/// What an [`Arena`] that records its instructions offers besides.
+pub(crate) trait Recording {
+    /// A buffer for a matrix of this shape. A complex one has twice as many `entries`.
+    fn allocate_shaped(&self, rows: usize, cols: usize, entries: usize) -> usize;
+
+    /// Fills a whole buffer.
+    fn hand(&self, buffer: usize, values: &[Symbol]);
+
+    /// The view's entries, row after row.
+    fn symbols(&self, view: View) -> Vec<Symbol>;
+
+    /// See [`Mat::addressable`].
+    fn keep_in_memory(&self, view: View);
+
+    /// A buffer that is the view's own, from so many entries on.
+    fn shift(&self, view: View, by: Symbol) -> usize;
+
+    /// A test of the matrices' entries, in a form that the program may branch on.
+    fn agree(&self, test: Symbol) -> Symbol;
 }
 
 /// Makes the matrices of one batch.
@@ -106,6 +139,14 @@ impl Device {
 
     pub fn count(&self) -> usize {
         self.0.count()
+    }
+
+    pub(super) fn recorder(&self) -> Option<&dyn Recording> {
+        self.0.recorder()
+    }
+
+    pub fn is_recording(&self) -> bool {
+        self.recorder().is_some()
     }
 
     /// The machine epsilon, for error estimates.
@@ -158,12 +199,31 @@ impl Device {
     }
 
     pub fn upload(&self, grid: &Grid) -> Mat {
-        self.load(grid.rows(), grid.cols(), &|entry| grid.entries()[entry].values())
+        self.recorded(grid.rows(), grid.cols(), &|entry| grid.entries()[entry].symbol(0))
+            .unwrap_or_else(|| self.load(grid.rows(), grid.cols(), &|entry| grid.entries()[entry].values()))
     }
 
     /// A 1 × 1 matrix from a column over the instances or the systems.
     pub fn upload_scalar(&self, column: &Column) -> Mat {
-        self.load(1, 1, &|_| column.values())
+        self.recorded(1, 1, &|_| column.symbol(0)).unwrap_or_else(|| self.load(1, 1, &|_| column.values()))
+    }
+
+    /// A `depth` × 1 matrix from a column that has so many entries for each of the `systems`.
+    pub fn upload_rows(&self, column: &Column, depth: usize, systems: usize) -> Mat {
+        self.recorded(depth, 1, &|row| column.symbol(row))
+            .unwrap_or_else(|| self.upload_flat(depth, 1, column.values(), systems))
+    }
+
+    /// A recorded 1 × 1 matrix.
+    pub(super) fn symbol(&self, value: Symbol) -> Mat {
+        self.recorded(1, 1, &|_| value).expect("symbols go with a recording")
+    }
+
+    fn recorded(&self, rows: usize, cols: usize, entry: &dyn Fn(usize) -> Symbol) -> Option<Mat> {
+        let recorder = self.recorder()?;
+        let out = self.blank(rows, cols);
+        recorder.hand(out.view().buffer(), &(0..rows * cols).map(entry).collect::<Vec<_>>());
+        Some(out)
     }
 
     /// A matrix from flat values: entry e (row after row) of system s is `values[e * systems + s]`.

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::{Device, Fallible, View};
 use crate::program::column::{Column, Grid};
+use crate::program::record::{Compare, Symbol};
 
 struct Buffer {
     device: Device,
@@ -33,7 +34,10 @@ impl Mat {
     pub(super) fn allocate(device: &Device, rows: usize, cols: usize, complex: bool) -> Self {
         let plane = (rows * cols).max(1);
         let entries = if complex { 2 * plane } else { plane };
-        let id = device.0.allocate(entries);
+        let id = match device.recorder() {
+            Some(recorder) => recorder.allocate_shaped(rows, cols, entries),
+            None => device.0.allocate(entries),
+        };
         let view = View::dense(id, entries, rows, cols);
         Self { buffer: Rc::new(Buffer { device: device.clone(), id }), view, imaginary: (entries - plane) as isize }
     }
@@ -137,9 +141,20 @@ impl Mat {
         self.with(self.view.strided(first, (rows, cols), row_step, col_step))
     }
 
+    /// This recorded matrix, moved down by so many rows.
+    pub(super) fn shifted(&self, rows: Symbol) -> Self {
+        let recorder = self.device().recorder().expect("symbols go with a recording");
+        let id = recorder.shift(self.view, rows * Symbol::index(self.view.row_step()));
+        let buffer = Rc::new(Buffer { device: self.device().clone(), id });
+        Self { buffer, view: self.view.in_buffer(id), imaginary: self.imaginary }
+    }
+
     /// The real parts, row after row, with the instances fastest. So a `depth` × 1 matrix reads as
     /// a column over a batch's rows, and a 1 × 1 as one over its systems.
     pub fn read(&self) -> Fallible<Column> {
+        if let Some(recorder) = self.device().recorder() {
+            return Ok(recorder.symbols(self.view).into_iter().collect());
+        }
         Ok(match self.device().0.read(self.view)? {
             values if values.len() == 1 => Column::Same(values[0]),
             values => Column::Each(values.into()),
@@ -148,15 +163,31 @@ impl Mat {
 
     /// The real parts, as a column per entry.
     pub fn read_grid(&self) -> Fallible<Grid> {
+        if let Some(symbols) = self.device().recorder().map(|recorder| recorder.symbols(self.view)) {
+            return Ok(Grid::from_fn(self.rows(), self.cols(), |i, j| symbols[i * self.cols() + j].into()));
+        }
         let values = self.device().0.read(self.view)?;
         let count = values.len() / self.view.len().max(1);
         let entry = |i, j| values[(i * self.cols() + j) * count..][..count].iter().copied().collect();
         Ok(Grid::from_fn(self.rows(), self.cols(), entry))
     }
 
-    /// Whether this 1 × 1 matrix is above 0 in any instance: the test of a loop.
+    /// The real parts of each column, as [`read`](Self::read) gives them.
+    pub fn read_columns(&self) -> Fallible<Vec<Column>> {
+        if self.cols() == 1 || self.device().is_recording() {
+            return (0..self.cols()).map(|j| self.col(j).read()).collect();
+        }
+        let all = self.device().0.read(self.view.transposed())?;
+        Ok(all.chunks((all.len() / self.cols().max(1)).max(1)).map(|column| column.iter().copied().collect()).collect())
+    }
+
+    /// Whether this 1 × 1 matrix is above 0 in any instance. A recording takes the answer to be no unless
+    /// it can tell, and guards that; [`somewhere`](Self::somewhere) keeps both answers.
     pub fn any(&self) -> Fallible<bool> {
         assert_eq!(self.view.len(), 1, "a loop tests one number per instance");
-        self.device().0.any(self.view)
+        match self.device().recorder() {
+            Some(recorder) => Ok(!(!recorder.symbols(self.view)[0].above(0.0)).holds()),
+            None => self.device().0.any(self.view),
+        }
     }
 }

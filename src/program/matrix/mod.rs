@@ -5,6 +5,7 @@
 //! written with them is written once, and its data stays on the device until it is read.
 
 mod arithmetic;
+mod control;
 mod cost;
 mod device;
 mod inverse;
@@ -16,8 +17,9 @@ mod radius;
 pub(crate) mod tests;
 mod view;
 
+pub(crate) use control::{Count, Flag};
 pub(crate) use cost::Cost;
-pub(crate) use device::{Arena, Device, DeviceFault, Fallible, Precision};
+pub(crate) use device::{Arena, Device, DeviceFault, Fallible, Precision, Recording};
 pub(crate) use mat::Mat;
 pub(crate) use op::{Function, Op, QuickQbd, Reduction};
 pub(crate) use view::View;

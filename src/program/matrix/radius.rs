@@ -1,7 +1,7 @@
 //! The spectral radius of a non-negative matrix, by squaring.
 
 use super::{Fallible, Mat, Reduction};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// Squarings within which the bounds of a primitive matrix usually meet.
 const QUICK_SQUARINGS: usize = 10;
@@ -19,7 +19,7 @@ impl Mat {
         device.tiles(3 * n * n, || self.bracket_radius(&bounds, target))?;
         let bounds = bounds.read_grid()?;
         let (lower, upper) = (&bounds[(0, 0)], &bounds[(0, 1)]);
-        let met = lower.zip(upper, |lower, upper| f64::from(upper > 0.0 && upper - lower <= 2.0 * target * upper));
+        let met = entrywise!(lower, upper => upper.above(0.0) & (upper - lower).at_most(2.0 * target * upper));
         let middle = (lower + upper) * 0.5;
         if met.all(|met| met != 0.0) {
             return Ok((middle, target.into()));
@@ -37,20 +37,19 @@ impl Mat {
         let unit = |mat: Mat| mat.times(&device.scalar(1.0).over(&(mat.largest() + &tiny)));
         let mut power = unit(self * self);
         let mut x = power.row_sums();
-        for _ in 0..QUICK_SQUARINGS {
-            power = &power * &power;
-            x = unit(&power * (&power * (&power * x)));
+        device.converge(0..QUICK_SQUARINGS, |_| {
+            let square = &power * &power;
+            x.carry(unit(&square * (&square * (&square * &x))));
             let (ratios, present) = ((self * &x).over(&x.max(&tiny)), tiny.less(&x));
             lower.set_reduced(Reduction::Least, &present.select(&ratios, &huge).t());
             upper.set_reduced(Reduction::Largest, &ratios.t());
             lower.set(&lower.min(&upper));
             bounds.set_where(&active, &found);
             active.set(&active.min(&lower.less(&upper.scaled(1.0 - target))));
-            if !active.any()? {
-                break;
-            }
-            power = unit(power);
-        }
+            (!active.somewhere()?).leave()?;
+            power.carry(unit(square));
+            Ok(())
+        })?;
         Ok(())
     }
 

@@ -105,6 +105,11 @@ impl View {
         Self { offset: self.offset.saturating_add(by), ..self }.inside(0, self.extent)
     }
 
+    /// The same window on another buffer of that extent.
+    pub fn in_buffer(self, buffer: usize) -> Self {
+        Self { buffer, ..self }
+    }
+
     /// Another window on the entries of this dense one, from its entry `first` on.
     pub fn strided(self, first: usize, (rows, cols): (usize, usize), row_step: isize, col_step: isize) -> Self {
         assert!(self.is_dense(), "only a dense matrix has another shape");
