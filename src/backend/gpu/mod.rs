@@ -6,6 +6,7 @@ mod arena;
 mod arithmetic;
 mod audit;
 mod buffer;
+pub(crate) mod compile;
 mod context;
 mod drill;
 mod instruction;

@@ -33,33 +33,29 @@ fn parse(precision: Precision, body: &str) -> naga::Module {
     naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)))
 }
 
+/// Checks that a shader is valid, and that it can be written as SPIR-V, HLSL and, in f32, MSL.
+pub(crate) fn assert_translates(precision: Precision, body: &str) {
+    let module = parse(precision, body);
+    let capabilities = Capabilities::default() | Capabilities::FLOAT64 | Capabilities::MEMORY_DECORATION_COHERENT;
+    let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
+    assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
+    let (mut text, options, pipeline) = (String::new(), hlsl::Options::default(), hlsl::PipelineOptions::default());
+    hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
+    assert!(text.contains("numthreads"));
+    // Metal has no f64.
+    if precision == Precision::F32 {
+        let options = msl::Options { lang_version: (3, 2), ..Default::default() };
+        let (text, _) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        assert!(text.contains("kernel void") && !text.contains("double"));
+    }
+}
+
 #[test]
 fn every_shader_variant_translates_to_spirv_msl_and_hlsl() {
-    let others = [audit::SOURCE, arithmetic::SOURCE, super::submit::COPY_SOURCE];
-    for body in Variant::ALL
-        .map(Variant::source)
-        .into_iter()
-        .chain(SHARINGS.iter().flat_map(|sharing| [false, true].map(|is_tiled| sharing.source(is_tiled))))
-        .chain(others.map(str::to_owned))
-    {
-        for precision in [Precision::F32, Precision::F64] {
-            let module = parse(precision, &body);
-            let capabilities =
-                Capabilities::default() | Capabilities::FLOAT64 | Capabilities::MEMORY_DECORATION_COHERENT;
-            let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
-            assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
-            let (mut text, options, pipeline) =
-                (String::new(), hlsl::Options::default(), hlsl::PipelineOptions::default());
-            hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
-            assert!(text.contains("numthreads"));
-            // Metal has no f64.
-            if precision == Precision::F32 {
-                let options = msl::Options { lang_version: (3, 2), ..Default::default() };
-                assert!(
-                    msl::write_string(&module, &info, &options, &Default::default()).unwrap().0.contains("kernel void")
-                );
-            }
-        }
+    let others = [audit::SOURCE, arithmetic::SOURCE, super::submit::COPY_SOURCE].map(str::to_owned);
+    let lattices = SHARINGS.iter().flat_map(|sharing| [false, true].map(|is_tiled| sharing.source(is_tiled)));
+    for body in Variant::ALL.map(Variant::source).into_iter().chain(lattices).chain(others) {
+        [Precision::F32, Precision::F64].into_iter().for_each(|precision| assert_translates(precision, &body));
     }
 }
 
