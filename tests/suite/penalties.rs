@@ -84,7 +84,8 @@ fn policies_and_books_of_contracts_see_narrow_features() {
 /// The deficit is geometric, by either kernel and at any horizon.
 #[test]
 fn whole_deficits_are_summed_past_every_feature() {
-    let penalties: [(&str, fn(f64) -> f64); 4] = [
+    type Penalty = fn(f64) -> f64;
+    let penalties: [(&str, Penalty); 4] = [
         ("(deficit > 2) * sqrt(deficit - 2)", |y| (y - 2.0).max(0.0).sqrt()),
         ("exp(-(deficit - 100*M)^2)", |y| (-(y - 1000.0).powi(2)).exp()),
         ("1 + (deficit / (40*M))^100", |y| 1.0 + (y / 400.0).powi(100)),

@@ -8,7 +8,7 @@ fn search(sweep: &str, goal: &str) -> Table {
 }
 
 /// The first of the rows with the highest score.
-fn winner<'a>(rows: &'a [Row], score: impl Fn(&Row) -> Option<f64>) -> Option<&'a Row> {
+fn winner(rows: &[Row], score: impl Fn(&Row) -> Option<f64>) -> Option<&Row> {
     rows.iter().rev().filter_map(|row| Some((row, score(row)?))).max_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0)
 }
 
