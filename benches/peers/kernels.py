@@ -21,6 +21,8 @@ ESTIMATED = {"qbd": (4, 8, 32, 128), "ladder": (8,), "lattice": (1536,), "fluid"
 
 def roofline(row: dict[str, str], flops: float, bandwidth: float, size: int) -> str:
     """The rate that the tightest of arithmetic, memory and bus would allow."""
+    # A compiled sweep's results are doubles in either precision.
+    size = 8 if row["compile_seconds"] else size
     seconds = {
         "arithmetic": float(row["flops_per_instance"]) / flops,
         "memory": float(row["bytes_per_instance"]) * size / 8 / bandwidth,
@@ -37,17 +39,18 @@ def compare(bench: Bench) -> Iterator[Figure]:
     with output.open(newline="") as file:
         rows = list(csv.DictReader(file))
     for row in rows:
-        if row["type"] == "cpu":
+        if row["type"] == "cpu" and row["percent_of_peak"]:
             target = 60 if int(row["size"]) in TARGETED.get(row["kernel"], ()) else None
             detail = f"{row['gflops']} GFLOP/s; {float(row['instances_per_second']):,.0f} a second"
             what = f"`{row['kernel']}` {row['size']}, of the peak"
             yield Figure(what, float(row["percent_of_peak"]), "%", at_least=target, detail=detail)
     for row in rows:
-        if row["type"] != "cpu" and row["precision"] == "f64" and int(row["size"]) in ESTIMATED[row["kernel"]]:
+        is_shown = bool(row["compile_seconds"]) or int(row["size"]) in ESTIMATED.get(row["kernel"], ())
+        if row["type"] != "cpu" and row["precision"] == "f64" and is_shown:
             counts = (
                 f"{float(row['bytes_per_instance']) / 1e3:,.0f} kB in memory and "
                 f"{float(row['bus_bytes_per_instance']) / 1e3:.3g} kB by bus; "
-                f"host {row['host_microseconds_per_instance']} µs; "
+                f"host {row['host_microseconds_per_instance'] or '?'} µs; "
                 f"{row['dispatches_per_batch']} dispatches for {row['batch']}"
             )
             estimates = "; ".join(f"{card}: {roofline(row, *rates)}" for card, rates in CARDS.items())

@@ -11,8 +11,9 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::{self, Gpu};
 use crate::error::{Error, Result};
 use crate::output::write_whole;
-use crate::program::matrix::{Cost, DeviceFault, Precision};
-use crate::run::workloads::{GpuTiming, Timing, Workload};
+use crate::program::matrix::{Cost, Precision};
+use crate::run::workloads::{GpuTiming, Timing, WholeSweep, Workload};
+use crate::run::{self, Settings};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -22,8 +23,8 @@ pub(super) struct Arguments {
     /// Replace that file if it exists
     #[arg(long)]
     force: bool,
-    /// Time only this kernel
-    #[arg(long, value_parser = ["qbd", "ladder", "lattice", "fluid"])]
+    /// Time only this kernel, or only the whole sweeps
+    #[arg(long, value_parser = ["qbd", "ladder", "lattice", "fluid", "sweeps"])]
     kernel: Option<String>,
     /// Leave out the sizes above this
     #[arg(long, value_name = "N")]
@@ -47,6 +48,8 @@ struct Contestant {
     driver: String,
     precision: Precision,
     gpu: Option<Gpu>,
+    /// How to run a sweep on it.
+    settings: Settings,
 }
 
 /// A column of the CSV file, its heading and width in the table if it is shown there, and its value.
@@ -56,10 +59,14 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     if let Some(path) = arguments.output.as_ref().filter(|path| path.exists() && !arguments.force) {
         return Err(Error::new(format!("{} already exists", path.display()), "choose another name, or add --force"));
     }
-    let mut workloads = Workload::all();
-    workloads.retain(|each| arguments.kernel.as_ref().is_none_or(|name| name == each.name()));
-    workloads.retain(|each| arguments.max_size.is_none_or(|most| each.size <= most));
-    if workloads.is_empty() {
+    let is_wanted = |kernel: &str, size: usize| {
+        arguments.kernel.as_ref().is_none_or(|name| name == kernel)
+            && arguments.max_size.is_none_or(|most| size <= most)
+    };
+    let (mut workloads, mut sweeps) = (Workload::all(), WholeSweep::all());
+    workloads.retain(|each| is_wanted(each.name(), each.size));
+    sweeps.retain(|each| is_wanted("sweeps", each.size));
+    if workloads.is_empty() && sweeps.is_empty() {
         return Err(Error::new("--max-size leaves nothing to time", "raise it"));
     }
     let threads =
@@ -72,30 +79,50 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     }
     print(&format!("One core's FMA peak is {:.0} GFLOP/s.\n\n", peak / 1e9))?;
 
-    let budget = arguments.seconds / (workloads.len() * contestants.len()) as u32;
+    let budget = arguments.seconds / ((workloads.len() + 2 * sweeps.len()) * contestants.len()) as u32;
     let mut records: Vec<Vec<Cell>> = Vec::new();
-    for workload in workloads {
-        let mut cpu_rate = f64::NAN;
-        for contestant in &contestants {
+    for (index, workload) in workloads.iter().enumerate() {
+        let time = |contestant: &Contestant, cpu_rate| {
             let timing = match &contestant.gpu {
                 Some(gpu) => workload.time_gpu(gpu, cpu_rate, budget),
-                None => workload.time_cpu(threads, budget).inspect(|timing| cpu_rate = timing.rate),
+                None => workload.time_cpu(threads, budget),
             };
-            match timing.and_then(|timing| Ok(cells(workload, workload.cost()?, contestant, &timing, cpu_rate, peak))) {
-                Ok(cells) => {
-                    print(&table_lines(&cells, records.is_empty()))?;
-                    records.push(cells);
-                }
-                Err(DeviceFault::Lost(why) | DeviceFault::Unable(why)) => {
-                    say(format_args!("{} {} on {}: {why}", workload.name(), workload.size, contestant.label));
-                }
-            }
-        }
+            timing.and_then(|timing| Ok((workload.cost()?, timing))).map_err(|fault| Error::plain(fault.reason()))
+        };
+        records.extend(race((workload.name(), workload.size), &contestants, peak, index == 0, time)?);
+    }
+    print(if records.is_empty() || sweeps.is_empty() { "" } else { "\n" })?;
+    for (index, sweep) in sweeps.iter().enumerate() {
+        let time = |contestant: &Contestant, cpu_rate| sweep.time(&contestant.settings, cpu_rate, 2 * budget);
+        records.extend(race((sweep.name, sweep.size), &contestants, peak, index == 0, time)?);
     }
     if let Some(path) = &arguments.output {
         write_whole(path, &csv(&records).map_err(|error| Error::file("write", path, &error.into()))?)?;
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Times one piece of work on every contestant, the CPU first, and prints a line for each.
+fn race(
+    work: (&str, usize),
+    contestants: &[Contestant],
+    peak: f64,
+    with_headings: bool,
+    time: impl Fn(&Contestant, f64) -> Result<(Cost, Timing)>,
+) -> Result<Vec<Vec<Cell>>> {
+    let (mut cpu, mut records) = (None::<Timing>, Vec::new());
+    for contestant in contestants {
+        match time(contestant, cpu.as_ref().map_or(f64::NAN, |cpu| cpu.rate)) {
+            Ok((cost, timing)) => {
+                let cells = cells(work, cost, contestant, [&timing, cpu.get_or_insert_with(|| timing.clone())], peak);
+                print(&table_lines(&cells, with_headings && records.is_empty()))?;
+                records.push(cells);
+            }
+            Err(why) if cpu.is_none() => return Err(why),
+            Err(why) => say(format_args!("{} {} on {}: {why}", work.0, work.1, contestant.label)),
+        }
+    }
+    Ok(records)
 }
 
 fn contestants(threads: usize, cpu_only: bool) -> Vec<Contestant> {
@@ -107,14 +134,20 @@ fn contestants(threads: usize, cpu_only: bool) -> Vec<Contestant> {
         driver,
         precision: Precision::F64,
         gpu: None,
+        settings: Settings { backend: run::Backend::Cpu, threads: Some(threads), ..Settings::default() },
     };
     let mut all = vec![cpu];
     for (number, adapter) in if cpu_only { Vec::new() } else { gpu::adapters() }.iter().enumerate() {
         for precision in [Precision::F64, Precision::F32].into_iter().skip(usize::from(!adapter.has_f64())) {
             let label = format!("{}{number} {}", if adapter.is_software() { "soft" } else { "gpu" }, precision.name());
             let (hardware, kind, driver) = (adapter.name().to_owned(), adapter.kind(), adapter.driver());
+            let mut settings =
+                Settings { adapters: vec![number.to_string()], threads: Some(threads), ..Settings::default() };
+            if precision == Precision::F32 {
+                (settings.precision, settings.tolerance) = (run::Precision::F32, 1e-4);
+            }
             match Gpu::open(adapter, precision) {
-                Ok(gpu) => all.push(Contestant { label, hardware, kind, driver, precision, gpu: Some(gpu) }),
+                Ok(gpu) => all.push(Contestant { label, hardware, kind, driver, precision, gpu: Some(gpu), settings }),
                 Err(why) => say(format!("cannot open {hardware}: {why}")),
             }
         }
@@ -130,18 +163,26 @@ fn processor() -> String {
     named.or_else(|| std::env::var("PROCESSOR_IDENTIFIER").ok()).unwrap_or_else(|| std::env::consts::ARCH.into())
 }
 
-fn cells(workload: Workload, cost: Cost, by: &Contestant, timing: &Timing, cpu_rate: f64, peak: f64) -> Vec<Cell> {
+fn cells(
+    (name, size): (&str, usize),
+    cost: Cost,
+    by: &Contestant,
+    [timing, cpu]: [&Timing; 2],
+    peak: f64,
+) -> Vec<Cell> {
     let gpu = |value: fn(&GpuTiming) -> String| timing.gpu.as_ref().map(value).unwrap_or_default();
     let share = timing.single_rate.map(|rate| format!("{:.0}", 100.0 * rate * cost.flops / peak));
-    let bytes = cost.moved * if by.precision == Precision::F64 { 8.0 } else { 4.0 };
+    let is_sweep = timing.summed_rate.is_some();
+    let bytes = cost.moved * if by.precision == Precision::F64 || is_sweep { 8.0 } else { 4.0 };
+    let summed_speed_up = timing.summed_rate.zip(cpu.summed_rate).map(|(own, cpu)| own / cpu);
     vec![
-        ("kernel", Some(("kernel", 7)), workload.name().into()),
-        ("size", Some(("size", 5)), workload.size.to_string()),
+        ("kernel", Some(if is_sweep { ("sweep", 15) } else { ("kernel", 7) }), name.into()),
+        ("size", Some(("size", 5)), size.to_string()),
         ("device", Some(("device", 10)), by.label.clone()),
         ("instances_per_second", Some(("instances/s", 12)), digits(timing.rate)),
-        ("gflops", Some(("GFLOP/s", 8)), digits(timing.rate * cost.flops / 1e9)),
-        ("percent_of_peak", Some(("% of peak", 9)), share.unwrap_or_default()),
-        ("speed_up", Some(("over CPU", 9)), digits(timing.rate / cpu_rate)),
+        ("gflops", (!is_sweep).then_some(("GFLOP/s", 8)), digits(timing.rate * cost.flops / 1e9)),
+        ("percent_of_peak", (!is_sweep).then_some(("% of peak", 9)), share.unwrap_or_default()),
+        ("speed_up", Some(("over CPU", 9)), digits(timing.rate / cpu.rate)),
         ("worst_difference", Some(("difference", 10)), gpu(|gpu| format!("{:.1e}", gpu.difference))),
         (
             "wins_from",
@@ -152,13 +193,24 @@ fn cells(workload: Workload, cost: Cost, by: &Contestant, timing: &Timing, cpu_r
         ("flops_per_instance", None, digits(cost.flops)),
         ("bytes_per_instance", None, digits(bytes)),
         ("bus_bytes_per_instance", None, gpu(|gpu| digits(gpu.transferred))),
-        ("host_microseconds_per_instance", None, gpu(|gpu| digits(1e6 * gpu.host_seconds))),
+        (
+            "host_microseconds_per_instance",
+            None,
+            gpu(|gpu| gpu.host_seconds.map_or(String::new(), |seconds| digits(1e6 * seconds))),
+        ),
         ("dispatches_per_batch", None, gpu(|gpu| gpu.dispatches.to_string())),
         ("round_trips_per_batch", None, gpu(|gpu| gpu.round_trips.to_string())),
         ("precision", None, by.precision.name().into()),
         ("type", None, by.kind.into()),
         ("hardware", None, by.hardware.clone()),
         ("driver", None, by.driver.clone()),
+        (
+            "compile_seconds",
+            is_sweep.then_some(("compile s", 9)),
+            gpu(|gpu| gpu.compile_seconds.map_or(String::new(), digits)),
+        ),
+        ("summed_per_second", is_sweep.then_some(("summed/s", 11)), timing.summed_rate.map_or(String::new(), digits)),
+        ("summed_speed_up", is_sweep.then_some(("over CPU", 9)), summed_speed_up.map_or(String::new(), digits)),
     ]
 }
 

@@ -28,8 +28,10 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     let run = within(limit, survey, || unsurveyed(&sweep, limit))??;
     // A file that was slow to read still leaves the samples some time.
     let left = limit.saturating_sub(began.elapsed()).max(limit / 2);
-    let forecast = within(left, || run.forecast(true), || report(&run, &run.forecast(false), Some(left)))?;
-    report(&run, &forecast, None).map(ExitCode::from)
+    let forecast = within(left, || run.forecast(true), || report(&run, &run.forecast(false), Some(left), None))?;
+    let (left, settings) = (limit.saturating_sub(began.elapsed()).max(limit / 2), arguments.job.settings());
+    let path = within(left, || run.likely_path(&settings), || report(&run, &forecast, None, None))?;
+    report(&run, &forecast, None, Some(path)).map(ExitCode::from)
 }
 
 /// Does `work`. A solve cannot be stopped, so if it takes longer than `limit` the program ends with what `give_up` makes of it.
@@ -66,7 +68,7 @@ fn unsurveyed(sweep: &Sweep, limit: Duration) -> Result<u8> {
 }
 
 /// Returns the exit status. `gave_up` is the time after which a sample was still being solved.
-fn report(run: &Run<'_>, forecast: &Forecast, gave_up: Option<Duration>) -> Result<u8> {
+fn report(run: &Run<'_>, forecast: &Forecast, gave_up: Option<Duration>, path: Option<String>) -> Result<u8> {
     let (sweep, threads) = (run.sweep, words::count(run.threads() as u64, "thread"));
     let time = match gave_up.map(|spent| spent.as_secs_f64()) {
         None => format!("about {} on {}, with {threads}", words::duration(forecast.seconds), run.cpu_device()),
@@ -84,6 +86,7 @@ fn report(run: &Run<'_>, forecast: &Forecast, gave_up: Option<Duration>) -> Resu
     let mut lines = opening(sweep);
     lines.extend(methods(&run.survey.plans).into_iter().map(|method| ("method", method)));
     lines.extend([
+        ("on a GPU", path.unwrap_or_else(|| "not known; allow more time with --seconds".into())),
         ("time", time),
         ("memory", format!("about {}", words::bytes(forecast.memory_bytes))),
         match sweep.has_rows() {

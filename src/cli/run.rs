@@ -109,7 +109,7 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     let seconds = began.elapsed().as_secs_f64();
     let (rows, time, rate) =
         (words::count(added.rows, "row"), words::duration(seconds), words::rate(added.rows as f64 / seconds, "rows"));
-    tell(format!("{rows} in {time} ({rate}): {}", words::breakdown(&added)));
+    tell(format!("{rows} in {time} ({rate}): {}{}", words::breakdown(&added), words::on_gpu(&run)));
     if let Some((instance, status)) = sitting.unanswered.get() {
         tell(format!("the first without an answer is instance {instance}, which is {status}"));
     }

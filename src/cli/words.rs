@@ -1,6 +1,7 @@
 //! Quantities as people read them.
 
 use crate::output::Tally;
+use crate::run::Run;
 
 /// Three digits or so.
 fn rounded(value: f64) -> String {
@@ -43,4 +44,11 @@ pub(super) fn breakdown(counts: &Tally) -> String {
     let exceptions = counts.exceptions().into_iter().filter(|(_, count)| *count > 0);
     let exceptions: String = exceptions.map(|(status, count)| format!("; {count} {status}")).collect();
     format!("{} on the GPU, {} on the CPU{exceptions}", counts.gpu, counts.cpu())
+}
+
+/// How a GPU took the sweep, and why it left solves to the CPU. Nothing for a run without one.
+pub(super) fn on_gpu(run: &Run<'_>) -> String {
+    let reasons: Vec<String> = run.left_to_cpu().iter().map(|(why, count)| format!("{count} where {why}")).collect();
+    let left = Some(format!("; left to the CPU: {}", reasons.join(", "))).filter(|_| !reasons.is_empty());
+    run.path().map(|path| format!("; {path}{}", left.unwrap_or_default())).unwrap_or_default()
 }

@@ -29,7 +29,6 @@ pub(crate) use record::{FORMAT, Progress, Record, SUFFIX};
 pub(crate) use resume::finished_record;
 pub use rows::{Row, Status};
 pub(crate) use rows::{Rows, Solver};
-#[allow(unused_imports)]
 pub(crate) use summary::{Grouping, Part, Solved, Statistics, Summary};
 pub(crate) use tally::Tally;
 pub(crate) use text::{Format, Lines, cells, instance_of};

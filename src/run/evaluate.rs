@@ -13,7 +13,9 @@ use crate::backend::Backend;
 use crate::batch::{Plan, Verdict};
 use crate::output::Solver;
 use crate::program::matrix::{DeviceFault, Precision};
+use crate::program::record::Reason;
 use crate::sweep::Points;
+use crate::sync::lock;
 
 /// The rows beyond which a job takes no further system, however cheap.
 const JOB_ROWS: usize = 1 << 16;
@@ -32,7 +34,7 @@ impl Run<'_> {
 
     /// As [`evaluate`](Self::evaluate), to another tolerance than the run's.
     pub(super) fn evaluate_within(&self, points: &Points, tolerance: f64) -> Answers {
-        self.evaluate_on(points, self.fleet.free_card(self.turn.fetch_add(1, Relaxed)), tolerance)
+        self.evaluate_on(points, self.free_card(), tolerance)
     }
 
     pub(super) fn evaluate_on(&self, points: &Points, card: Option<&Card>, tolerance: f64) -> Answers {
@@ -62,17 +64,20 @@ impl Run<'_> {
                         for (values, errors) in answers.values.iter().zip(&answers.errors) {
                             group.points.iter().for_each(|&at| uncertain[at] |= !trusted(values[at], errors[at]));
                         }
+                        let count = group.points.iter().filter(|&&point| uncertain[point]).count();
+                        self.note_left(Reason::Accuracy.words(), count as u64);
                     }
                     // A check may have seen rounded values, so the CPU has the last word.
-                    Finding::Rejected(rows) => rows.iter().for_each(|&(point, _)| uncertain[point] = true),
+                    Finding::Rejected(rows) => {
+                        rows.iter().for_each(|&(point, _)| uncertain[point] = true);
+                        self.note_left(Reason::Check.words(), rows.len() as u64);
+                    }
                     Finding::TooLarge { point, .. } => uncertain[point] = true,
-                    Finding::Unable { group, fault: DeviceFault::Lost(why) } => {
+                    Finding::Unable { group, fault } => {
                         group.points.iter().for_each(|&point| uncertain[point] = true);
-                        self.lose(card, &why);
+                        self.note_fault(card, &fault, group.points.len() as u64);
                     }
-                    Finding::Unable { group, .. } | Finding::Planned { group, .. } => {
-                        group.points.iter().for_each(|&point| uncertain[point] = true);
-                    }
+                    Finding::Planned { group, .. } => group.points.iter().for_each(|&point| uncertain[point] = true),
                 }
             }
             let order = group.in_row_order();
@@ -85,8 +90,19 @@ impl Run<'_> {
         left
     }
 
-    fn lose(&self, card: &Card, why: &str) {
-        if card.lose() {
+    /// Counts the solves that a GPU has left to the CPU, by the reason.
+    pub(super) fn note_left(&self, why: &str, count: u64) {
+        if count > 0 {
+            *lock(&self.left).entry(why.to_owned()).or_default() += count;
+        }
+    }
+
+    /// The same for a fault, which may put the card out of use.
+    pub(super) fn note_fault(&self, card: &Card, fault: &DeviceFault, count: u64) {
+        self.note_left(fault.reason(), count);
+        if let DeviceFault::Lost(why) = fault
+            && card.lose()
+        {
             let heir = if self.fleet.working().next().is_some() { "the other devices" } else { "the CPU" };
             self.note(format!("giving up on {}: {why}; the run goes on with {heir}", card.backend.describe()));
         }

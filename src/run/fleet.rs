@@ -1,14 +1,17 @@
 //! The back ends of a run: the CPU always, and any GPUs.
 
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::{Precision as WantedPrecision, Settings};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
+use crate::backend::gpu::compile::Loaded;
 use crate::backend::gpu::{self, Access, Adapter, Gpu};
 use crate::error::{Error, Result};
 use crate::program::matrix::Precision;
+use crate::program::record::Refusal;
 
 /// `--precision auto` takes f32 from this tolerance up: below it, most rows would be solved twice.
 const F32_TOLERANCE: f64 = 1e-4;
@@ -16,12 +19,19 @@ const F32_TOLERANCE: f64 = 1e-4;
 /// An open GPU.
 pub(super) struct Card {
     pub backend: Box<dyn Backend>,
+    /// The same device, and the sweep's shaders on it or why it has none.
+    pub gpu: Gpu,
+    pub compiled: OnceLock<std::result::Result<Loaded, Refusal>>,
     lost: AtomicBool,
     /// The batches that it is working on.
     busy: AtomicUsize,
 }
 
 impl Card {
+    fn new(gpu: Gpu) -> Self {
+        Self { backend: Box::new(gpu.clone()), gpu, compiled: OnceLock::new(), lost: false.into(), busy: 0.into() }
+    }
+
     /// Takes the card out of use. Returns whether this is news.
     pub fn lose(&self) -> bool {
         !self.lost.swap(true, Relaxed)
@@ -62,7 +72,7 @@ impl Fleet {
         let mut fleet = Self::cpu_only();
         for card in cards {
             match card {
-                Ok(gpu) => fleet.cards.push(Card { backend: Box::new(gpu), lost: false.into(), busy: 0.into() }),
+                Ok(gpu) => fleet.cards.push(Card::new(gpu)),
                 Err(error) if insists => return Err(error),
                 Err(error) => fleet.unopened.push(error.to_string()),
             }
@@ -141,16 +151,21 @@ fn named<'a>(adapters: &'a [Adapter], names: &[String]) -> Result<Vec<&'a Adapte
     names.iter().enumerate().map(find).collect()
 }
 
-fn open(adapter: &Adapter, settings: &Settings) -> Result<Gpu> {
-    let precision = match settings.precision {
-        WantedPrecision::F64 if !adapter.has_f64() => {
-            let remedy = "use --backend cpu, or --precision f32 with a looser --tolerance";
-            return Err(Error::new(format!("{} has no f64", adapter.name()), remedy));
-        }
+/// The precision that the settings ask of an adapter.
+pub(super) fn precision(settings: &Settings, has_f64: bool) -> Precision {
+    match settings.precision {
         WantedPrecision::F64 => Precision::F64,
-        WantedPrecision::Auto if adapter.has_f64() && settings.tolerance < F32_TOLERANCE => Precision::F64,
+        WantedPrecision::Auto if has_f64 && settings.tolerance < F32_TOLERANCE => Precision::F64,
         WantedPrecision::Auto | WantedPrecision::F32 => Precision::F32,
-    };
+    }
+}
+
+fn open(adapter: &Adapter, settings: &Settings) -> Result<Gpu> {
+    let precision = precision(settings, adapter.has_f64());
+    if precision == Precision::F64 && !adapter.has_f64() {
+        let remedy = "use --backend cpu, or --precision f32 with a looser --tolerance";
+        return Err(Error::new(format!("{} has no f64", adapter.name()), remedy));
+    }
     Gpu::open(adapter, precision).map_err(|why| {
         Error::new(
             format!("cannot open {}: {why}", adapter.name()),

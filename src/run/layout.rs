@@ -41,7 +41,7 @@ pub(crate) struct Layout {
     pub mixed: bool,
     /// The costliest plan of the survey.
     pub plan: Plan,
-    max_rows: u64,
+    pub max_rows: u64,
 }
 
 impl Layout {
@@ -151,7 +151,7 @@ impl Layout {
         let span = rows * self.deal.shard.count;
         while start < self.deal.instances {
             let end = ((start / span + 1) * span).min(self.deal.instances);
-            let mut room = 2 * self.max_rows;
+            let mut room = 2 * self.max_rows.max(rows);
             let fitting = self.deal.within(start..end).map_while(|range| {
                 let taken = (range.end - range.start).min(room);
                 room -= taken;

@@ -3,6 +3,7 @@
 mod answers;
 mod arrays;
 mod attempt;
+mod compiled;
 mod evaluate;
 mod extrapolation;
 mod fleet;
@@ -17,6 +18,7 @@ mod survey;
 mod trial;
 pub mod workloads;
 
+use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,8 +27,8 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 pub(crate) use answers::Answers;
 pub use arrays::{QbdSolution, solve_qbd};
 pub(crate) use evaluate::is_trusted;
-use fleet::Fleet;
 pub(crate) use fleet::best as best_adapter;
+use fleet::{Card, Fleet};
 use layout::Layout;
 pub use settings::{Backend, Precision, Settings};
 pub(crate) use survey::Survey;
@@ -54,6 +56,8 @@ pub struct Run<'a> {
     /// The points evaluated so far.
     evaluated: AtomicU64,
     notes: Mutex<Vec<String>>,
+    /// Why GPUs have left solves to the CPU, and how many.
+    left: Mutex<BTreeMap<String, u64>>,
 }
 
 impl<'a> Run<'a> {
@@ -104,6 +108,7 @@ impl<'a> Run<'a> {
             turn: 0.into(),
             evaluated: 0.into(),
             notes: Mutex::default(),
+            left: Mutex::default(),
             sweep,
             survey,
             tolerance,
@@ -111,10 +116,11 @@ impl<'a> Run<'a> {
         };
         if settings.insists_on_gpu() {
             run.fleet = Fleet::open(settings)?;
+            run.pool.install(|| run.compile());
         } else if settings.backend == Backend::Auto {
             run.reason = run.choose(settings)?;
         }
-        run.evaluated = 0.into();
+        (run.evaluated, run.left) = Default::default();
         Ok(run)
     }
 
@@ -168,6 +174,20 @@ impl<'a> Run<'a> {
         self.sweep.misfits.take_warning().into_iter().chain(std::mem::take(&mut *lock(&self.notes))).collect()
     }
 
+    /// Why GPUs have left solves to the CPU, the commonest reason first.
+    pub(crate) fn left_to_cpu(&self) -> Vec<(String, u64)> {
+        let mut reasons: Vec<_> = lock(&self.left).clone().into_iter().collect();
+        reasons.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+        reasons
+    }
+
+    /// How a GPU that has f64 would take the sweep.
+    pub(crate) fn likely_path(&self, settings: &Settings) -> String {
+        let shaders =
+            self.pool.install(|| compiled::translate(self.sweep, self.tolerance, fleet::precision(settings, true)));
+        compiled::path(shaders.as_deref().map_err(|refusal| *refusal))
+    }
+
     /// The measures at these points, or at their optima, to which a search moves them.
     pub(crate) fn answer(&self, points: &mut Points) -> Answers {
         match &self.sweep.goal {
@@ -179,8 +199,19 @@ impl<'a> Run<'a> {
     /// The finished rows of one window.
     fn rows(&self, instances: Vec<Range<u64>>) -> Rows {
         let mut points = self.sweep.space.points(&instances);
-        let mut answers = self.answer(&mut points);
+        let mut answers = match self.free_card().and_then(|card| Some((card, card.loaded()?))) {
+            Some((card, loaded)) => self.answer_compiled(card, loaded, &instances, &mut points),
+            None => self.answer(&mut points),
+        };
         self.add_slopes(&points, &mut answers);
+        self.finish(instances, points, answers)
+    }
+
+    fn free_card(&self) -> Option<&Card> {
+        self.fleet.free_card(self.turn.fetch_add(1, Relaxed))
+    }
+
+    fn finish(&self, instances: Vec<Range<u64>>, points: Points, answers: Answers) -> Rows {
         let error = answers.largest_errors();
         let Answers { values, mut status, solver, .. } = answers;
         for (status, _) in status.iter_mut().zip(&error).filter(|(_, error)| **error > self.tolerance) {

@@ -4,6 +4,7 @@
 //! that were waiting behind it, and starts as many new ones.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
 use rayon::ScopeFifo;
@@ -19,7 +20,9 @@ const WINDOWS_PER_GPU: usize = 3;
 
 struct Stream<'a, T, E> {
     run: &'a Run<'a>,
-    digest: &'a (dyn Fn(Rows) -> T + Sync),
+    solve: &'a (dyn Fn(Vec<Range<u64>>) -> T + Sync),
+    /// Whether a GPU may return sums in place of rows, which allows far larger windows.
+    is_summed: bool,
     queue: Mutex<Queue<'a, T, E>>,
 }
 
@@ -44,11 +47,21 @@ impl Run<'_> {
         &self,
         start: u64,
         digest: impl Fn(Rows) -> T + Sync,
+        sink: impl FnMut(T) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        self.stream_windows(start, false, &|window| digest(self.rows(window)), sink)
+    }
+
+    fn stream_windows<T: Send, E: Send>(
+        &self,
+        start: u64,
+        is_summed: bool,
+        solve: &(dyn Fn(Vec<Range<u64>>) -> T + Sync),
         mut sink: impl FnMut(T) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let sink: Option<Sink<'_, T, E>> = Some(&mut sink);
         let queue = Queue { next: start, started: 0, delivered: 0, waiting: BTreeMap::new(), sink, failure: None };
-        let stream = Stream { run: self, digest: &digest, queue: Mutex::new(queue) };
+        let stream = Stream { run: self, solve, is_summed, queue: Mutex::new(queue) };
         self.pool.scope_fifo(|scope| stream.start_windows(scope, &mut stream.lock()));
         stream.lock().failure.take().map_or(Ok(()), Err)
     }
@@ -58,14 +71,19 @@ impl Run<'_> {
         &self,
         start: u64,
         grouping: &Grouping<'_>,
-        sink: impl FnMut(Solved) -> Result<(), E> + Send,
+        mut sink: impl FnMut(Solved) -> Result<(), E> + Send,
     ) -> Result<(), E> {
-        self.stream(start, |rows| grouping.reduce(rows), sink)
+        let sink = |pieces: Vec<Solved>| pieces.into_iter().try_for_each(&mut sink);
+        self.stream_windows(start, true, &|window| self.summed(window, grouping), sink)
     }
 
     /// The rows of a window, and how many windows may be in flight.
     pub(super) fn pace(&self) -> (u64, usize) {
         let (layout, threads) = (&self.layout, self.pool.current_num_threads());
+        if let Some(rows) = self.compiled_rows() {
+            // Writing the rows takes longer than solving them, so every thread gets a window.
+            return (rows, threads.max(WINDOWS_PER_GPU * self.fleet.working().count()));
+        }
         let capacities = self.fleet.working().map(|card| card.backend.capacity(layout.plan.order, layout.plan.entries));
         match capacities.max().filter(|&systems| systems > 0) {
             Some(systems) => {
@@ -88,6 +106,7 @@ impl<'a, T: Send, E: Send> Stream<'a, T, E> {
 
     fn start_windows<'s>(&'s self, scope: &ScopeFifo<'s>, queue: &mut Queue<'a, T, E>) {
         let (rows, in_flight) = self.run.pace();
+        let rows = self.is_summed.then(|| self.run.summed_window()).flatten().unwrap_or(rows);
         while queue.started < queue.delivered + in_flight {
             let Some(window) = self.run.layout.next(queue.next, rows) else {
                 queue.next = u64::MAX;
@@ -97,7 +116,7 @@ impl<'a, T: Send, E: Send> Stream<'a, T, E> {
             (queue.next, queue.started) = (window[window.len() - 1].end, number + 1);
             scope.spawn_fifo(move |scope| {
                 if self.lock().failure.is_none() {
-                    self.deliver(scope, number, (self.digest)(self.run.rows(window)));
+                    self.deliver(scope, number, (self.solve)(window));
                 }
             });
         }

@@ -2,11 +2,16 @@
 
 use std::time::Instant;
 
+use rayon::prelude::*;
+
 use super::Run;
+use super::compiled::translate;
 use super::fleet::{Card, Fleet};
 use super::settings::Settings;
+use crate::backend::gpu::compile::Shaders;
 use crate::error::Result;
-use crate::output::Format;
+use crate::output::{Format, Grouping};
+use crate::program::record::Refusal;
 use crate::sweep::{Over, Points};
 
 /// A sweep with less work than this is done before a GPU has compiled its shaders.
@@ -38,22 +43,78 @@ impl Run<'_> {
         if self.total_flops() < GPU_WORTHY_FLOPS {
             return Ok(Some("the sweep is too short to gain from a GPU"));
         }
-        self.fleet = Fleet::open(settings)?;
-        let reason = match self.fleet.cards.first().map(|card| self.pool.install(|| self.outruns_cpu(card))) {
-            None => "no hardware GPU adapter was found that can meet the tolerance",
-            Some(None) => "one instance is too slow for a short trial of the GPU; try --backend gpu",
-            Some(Some(false)) => "a short trial found the CPU quicker than the GPU",
-            Some(Some(true)) => return Ok(None),
+        let fleet = Fleet::open(settings)?;
+        fleet.unopened.iter().for_each(|why| self.note(why.clone()));
+        let reason = match fleet.cards.is_empty() {
+            true if !fleet.unopened.is_empty() => Some("no GPU could be opened"),
+            true => Some("no hardware GPU adapter was found that can meet the tolerance"),
+            false => self.try_out(fleet),
         };
-        self.fleet = Fleet::cpu_only();
-        Ok(Some(reason))
+        if reason.is_some() {
+            self.fleet = Fleet::cpu_only();
+        }
+        Ok(reason)
     }
 
-    /// Times the same points from the middle of the sweep on both, rows that must be redone included.
+    /// Takes on these GPUs, and says why the CPU is better if it is.
+    fn try_out(&mut self, fleet: Fleet) -> Option<&'static str> {
+        const SLOWER: &str = "a short trial found the CPU quicker than the GPU";
+        let (tolerance, precision) = (self.tolerance, fleet.cards[0].backend.precision());
+        let affordable = self.trial_flops() / (self.layout.solves_per_row() * self.layout.plan.flops);
+        const UNTRIED: Refusal = Refusal("one row is too slow for a short trial of its shaders");
+        let shaders = self.pool.install(|| translate(self.sweep, tolerance, precision));
+        let Some(shapes) = shaders.as_ref().ok().filter(|_| affordable >= 1.0) else {
+            self.fleet = fleet;
+            let Some(is_quicker) = self.pool.install(|| self.outruns_cpu(&self.fleet.cards[0])) else {
+                return Some("one instance is too slow for a short trial of the GPU; try --backend gpu");
+            };
+            self.fleet
+                .cards
+                .iter()
+                .for_each(|card| self.load(card, Err(shaders.as_ref().err().copied().unwrap_or(UNTRIED))));
+            return (!is_quicker).then_some(SLOWER);
+        };
+        let on_cpu = self.seconds_per_row(affordable as u64);
+        if on_cpu * (self.layout.deal.rows() as f64) < shapes.iter().map(Shaders::compile_seconds).sum() {
+            return Some("the CPU would be done before a GPU had compiled the sweep");
+        }
+        self.fleet = fleet;
+        self.pool.install(|| self.compile());
+        // A driver may put off compiling until the first dispatch, and that time is spent either way.
+        self.seconds_per_row(1);
+        (self.seconds_per_row(affordable as u64) >= on_cpu * self.fleet.cards.len() as f64).then_some(SLOWER)
+    }
+
+    fn trial_flops(&self) -> f64 {
+        (TRIAL_SHARE * self.total_flops()).min(TRIAL_FLOPS)
+    }
+
+    /// The run's pace on its devices, from at most about so many rows in the middle of the sweep.
+    fn seconds_per_row(&self, most: u64) -> f64 {
+        let (grouping, (window, in_flight)) =
+            (Grouping::new(self.sweep).filter(|_| !self.sweep.has_rows()), self.pace());
+        let summed = grouping.as_ref().and_then(|_| self.summed_window());
+        let rows = summed.unwrap_or(window).min(most);
+        let (middle, span) = (self.layout.deal.instances / 2, rows * self.layout.deal.shard.count);
+        let starts = (0..(most / rows).min(in_flight as u64)).map(|number| (middle / span + number) * span);
+        let windows: Vec<_> = starts.filter_map(|start| self.layout.next(start, rows)).collect();
+        let (solved, format) =
+            (windows.iter().flatten().map(|range| range.end - range.start), Format::new(self.sweep, self.tolerance));
+        let (solved, began) = (solved.sum::<u64>().max(1), Instant::now());
+        self.pool.install(|| {
+            windows.into_par_iter().for_each(|window| match &grouping {
+                Some(grouping) => drop(self.summed(window, grouping)),
+                None => drop(format.lines(&self.rows(window))),
+            });
+        });
+        began.elapsed().as_secs_f64() / solved as f64
+    }
+
+    /// For a sweep that is sent in batches: times the same points from the middle of the sweep on both, rows that must be redone included.
     /// None if that would take too long.
     fn outruns_cpu(&self, card: &Card) -> Option<bool> {
         let (layout, plan) = (&self.layout, &self.layout.plan);
-        let affordable = (TRIAL_SHARE * self.total_flops()).min(TRIAL_FLOPS) / plan.flops;
+        let affordable = self.trial_flops() / plan.flops;
         let systems = card.backend.capacity(plan.order, plan.entries).max(1).min(affordable as usize);
         if systems == 0 {
             return None;
@@ -131,6 +192,7 @@ impl Run<'_> {
 mod tests {
     use std::sync::atomic::Ordering::Relaxed;
 
+    use super::Fleet;
     use crate::program::matrix::Precision;
     use crate::run::{Backend, Run, Settings};
     use crate::sweep::Sweep;
@@ -148,5 +210,24 @@ mod tests {
         assert!(run.outruns_cpu(&run.fleet.cards[0]).is_some());
         // One point to compile the shaders, and a fiftieth of the solves on each side.
         assert!((39..=41).contains(&run.evaluated.load(Relaxed)), "{:?}", run.evaluated);
+    }
+
+    #[test]
+    fn no_shader_is_compiled_for_a_sweep_that_the_cpu_ends_sooner() {
+        if crate::backend::gpu::tests::open(Precision::F32).is_none() {
+            return;
+        }
+        let tried = |count: &str| {
+            let sweep = format!(
+                "[parameters]\np = {{ from = 0.1, to = 0.4, count = {count} }}\n\
+                 [model]\nkind = 'qbd'\ndown = [['p']]\nlocal = [[0]]\nup = [['1 - p']]\n[measures]\ng = 'g'"
+            );
+            let (sweep, on) = (Sweep::parse(&sweep).unwrap(), |backend| Settings { backend, ..Settings::default() });
+            let mut run = Run::new(&sweep, &on(Backend::Cpu)).unwrap();
+            let reason = run.try_out(Fleet::open(&on(Backend::Gpu)).unwrap());
+            (reason.is_some_and(|reason| reason.contains("before a GPU had compiled")), run.path())
+        };
+        assert_eq!(tried("60"), (true, None));
+        assert_eq!(tried("1000000000"), (false, Some("compiled into a shader".into())));
     }
 }

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod analysis;
+mod compiled;
 mod continuous;
 mod discrete;
 mod files;

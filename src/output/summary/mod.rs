@@ -15,7 +15,6 @@ pub(crate) use grouping::Grouping;
 use grouping::Known;
 use quantiles::Quantiles;
 use serde::{Deserialize, Serialize};
-#[allow(unused_imports)]
 pub(crate) use solved::{Part, Solved};
 pub(crate) use statistics::Statistics;
 

@@ -67,7 +67,6 @@ impl Grouping<'_> {
     /// of the instances in its `parts`, and `rest` are the others.
     ///
     /// The summary must have no quantiles, and its groups must not depend on a search's optimum.
-    #[allow(dead_code)]
     pub fn reduced(&self, mut parts: Vec<Part>, counts: Tally, rest: Option<Rows>, next: u64) -> Solved {
         assert!(!self.has_quantiles, "quantiles need every value");
         let nothing = || Solved { parts: None, rows: None, next, counts: Tally::default(), unanswered: None };

@@ -33,7 +33,6 @@ impl Default for Statistics {
 impl Statistics {
     /// Of `count` finite values that were reduced elsewhere. `deviation` is their root mean square
     /// about their `mean`.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn of_moments(count: u64, mean: f64, deviation: f64, least: Extreme, greatest: Extreme) -> Self {
         if count == 0 {
             return Self::default();

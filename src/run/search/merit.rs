@@ -2,15 +2,17 @@
 
 use std::cmp::Ordering;
 
+use crate::numerics::estimate::Estimate;
 use crate::output::Solver;
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 use crate::program::expr::{Binary, Expr};
 use crate::program::matrix::Precision;
+use crate::program::record::{Reason, Symbol};
 use crate::run::{Answers, Run};
 use crate::sweep::{Goal, Points};
 
 /// Objectives this close, relatively, differ by rounding alone: they tie.
-const TIE: f64 = 6e-14;
+pub(in crate::run) const TIE: f64 = 6e-14;
 
 /// Of two candidates, the better is nearer to meeting the constraints, or else has the higher objective.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,6 +76,10 @@ impl Judged {
                 uncertain.iter().enumerate().for_each(|(index, &point)| answers.copy(point, &exact, index));
             }
         }
+        Self::with(goal, points, answers)
+    }
+
+    pub fn with(goal: &Goal, points: &Points, answers: Answers) -> Self {
         Self { merits: merits(goal, points, &answers, |_, values| values), answers }
     }
 }
@@ -84,8 +90,7 @@ fn merits(goal: &Goal, points: &Points, answers: &Answers, adjust: impl Fn(usize
         Some(measure) => adjust(measure, answers.values[measure].iter().copied().collect()),
         None => points.column(slot),
     };
-    let objective = goal.objective.evaluate(&name);
-    let shortfall: Column = goal.constraints.iter().map(|constraint| shortfall(constraint, &name)).sum();
+    let [shortfall, objective] = shortfall_and_objective(goal, &name);
     let merit = |point: usize| match (shortfall.at(point), objective.at(point)) {
         (shortfall, objective) if shortfall.is_nan() || objective.is_nan() => Merit::NONE,
         _ if !answers.status[point].has_values() => Merit::NONE,
@@ -95,12 +100,49 @@ fn merits(goal: &Goal, points: &Points, answers: &Answers, adjust: impl Fn(usize
     (0..points.len).map(merit).collect()
 }
 
+fn shortfall_and_objective(goal: &Goal, name: &dyn Fn(usize) -> Column) -> [Column; 2] {
+    [goal.constraints.iter().map(|constraint| shortfall(constraint, name)).sum(), goal.objective.evaluate(name)]
+}
+
+/// For shaders/search.wgsl: a recorded candidate's shortfall and objective; and in f32, the same at their
+/// best and at their worst, as [`uncertain`] finds them.
+pub(in crate::run) fn recorded_merits(
+    goal: &Goal,
+    parameters: &[Column],
+    estimates: &[Estimate],
+    precision: Precision,
+) -> Vec<Symbol> {
+    let merit = |moved: usize, sign: f64| {
+        let name = |slot: usize| match slot.checked_sub(parameters.len()) {
+            Some(measure) if measure == moved => {
+                let Estimate { value, relative_error } = &estimates[measure];
+                value * (relative_error * (sign * estimates.len() as f64) + 1.0)
+            }
+            Some(measure) => estimates[measure].value.clone(),
+            None => parameters[slot].clone(),
+        };
+        let merit = shortfall_and_objective(goal, &name).map(|column| column.symbol(0));
+        merit.iter().for_each(|part| part.is_finite().guard(Reason::Check));
+        merit
+    };
+    let found = merit(estimates.len(), 0.0);
+    if precision == Precision::F64 {
+        return found.to_vec();
+    }
+    let (mut best, mut worst) = (found, found);
+    for [shortfall, objective] in (0..estimates.len()).flat_map(|measure| [merit(measure, -1.0), merit(measure, 1.0)]) {
+        (best, worst) =
+            ([best[0].min(shortfall), best[1].max(objective)], [worst[0].max(shortfall), worst[1].min(objective)]);
+    }
+    [found, best, worst].concat()
+}
+
 /// The gap between the sides of a comparison where it fails, which leads a search towards where it holds.
 fn shortfall(constraint: &Expr, name: &dyn Fn(usize) -> Column) -> Column {
     let Expr::Binary(comparison, left, right) = constraint else { return Column::Same(f64::NAN) };
     let (left, right) = (left.evaluate(name), right.evaluate(name));
-    let gap = left.zip(&right, |left, right| (left - right).abs().max(f64::MIN_POSITIVE));
-    Binary::apply(*comparison, left, right).zip(&gap, |holds, gap| if holds == 1.0 { 0.0 } else { gap * (1.0 - holds) })
+    let gap = entrywise!(left, right => (left - right).abs().max(f64::MIN_POSITIVE));
+    entrywise!(holds = Binary::apply(*comparison, left, right), gap => holds.equals(1.0).select(0.0, gap * (1.0 - holds)))
 }
 
 /// The candidates from a GPU that might win or lose if their measures were off by their errors.

@@ -4,12 +4,15 @@
 //! candidates such as barriers share a solve. Candidates that make no model are passed over.
 
 mod bracket;
+mod heats;
 mod interval;
 mod joint;
 mod merit;
 
+pub(super) use heats::after_heats;
 use interval::Interval;
 use merit::{Judged, Merit, first_of_ties};
+pub(super) use merit::{TIE, recorded_merits};
 
 use super::layout::MAX_POINTS;
 use super::{Answers, Run};

@@ -1,9 +1,11 @@
-//! Timing the kernels, for `ruinsweep bench` and the criterion benchmarks. Not a stable interface.
+//! Timing the kernels and whole sweeps, for `ruinsweep bench` and the criterion benchmarks. Not a stable interface.
 
+mod sweeps;
 mod workload;
 
 use std::time::{Duration, Instant};
 
+pub(crate) use sweeps::WholeSweep;
 pub use workload::{Inputs, Workload};
 
 use crate::backend::cpu::Cpu;
@@ -15,6 +17,8 @@ use crate::program::matrix::{DeviceFault, Fallible};
 pub(crate) struct Timing {
     /// Instances a second, at the best batch size tried.
     pub rate: f64,
+    /// Of a sweep: the same with a summary in place of its rows.
+    pub summed_rate: Option<f64>,
     pub batch: usize,
     /// On the CPU: the rate of one thread alone.
     pub single_rate: Option<f64>,
@@ -25,14 +29,22 @@ pub(crate) struct Timing {
 pub(crate) struct GpuTiming {
     /// The largest relative difference from the CPU.
     pub difference: f64,
-    /// The least batch tried that the GPU finished sooner than the CPU would have.
+    /// The least batch tried that the GPU finished sooner than the CPU would have; of a sweep, the
+    /// instances that repay its compiling.
     pub wins_from: Option<usize>,
     /// For a batch of the best size.
     pub dispatches: u64,
     pub round_trips: u64,
-    /// Per instance: one host thread's time, apart from waiting, and the bytes over the bus.
-    pub host_seconds: f64,
+    /// Per instance: the bytes over the bus, and for a kernel one host thread's time, apart from waiting.
     pub transferred: f64,
+    pub host_seconds: Option<f64>,
+    /// Of a sweep: from opening the device to the first rows.
+    pub compile_seconds: Option<f64>,
+}
+
+fn worst_difference(found: &[f64], expected: &[f64]) -> f64 {
+    let differences = found.iter().zip(expected).map(|(found, expected)| (found - expected).abs() / expected.abs());
+    differences.max_by(f64::total_cmp).unwrap_or(f64::NAN)
 }
 
 /// The least time that `work` takes, over as many runs as `budget` allows.
@@ -71,7 +83,7 @@ impl Workload {
             rate: if threads > 1 { rate(threads)? } else { single },
             batch,
             single_rate: Some(single),
-            gpu: None,
+            ..Timing::default()
         })
     }
 
@@ -79,10 +91,7 @@ impl Workload {
     pub(crate) fn time_gpu(self, gpu: &Gpu, cpu_rate: f64, budget: Duration) -> Fallible<Timing> {
         // This also compiles the shader, outside the timing.
         let sample = self.inputs(if self.size > 32 { 1 } else { 9 });
-        let (found, expected) = (sample.solve(gpu)?, sample.solve(&Cpu::new())?);
-        let differences =
-            found.iter().zip(&expected).map(|(found, expected)| (found - expected).abs() / expected.abs());
-        let difference = differences.max_by(f64::total_cmp).unwrap_or(f64::NAN);
+        let difference = worst_difference(&sample.solve(gpu)?, &sample.solve(&Cpu::new())?);
 
         let (start, capacity) = (Instant::now(), self.capacity(gpu).max(1));
         let (mut best, mut wins_from, mut batch) = (Timing::default(), None, 1);
@@ -97,11 +106,13 @@ impl Workload {
                     wins_from,
                     dispatches: (after.dispatches - before.dispatches) / runs,
                     round_trips: (after.submissions - before.submissions) / runs,
-                    host_seconds: began.elapsed().saturating_sub(after.waited - before.waited).as_secs_f64()
-                        / instances,
+                    host_seconds: Some(
+                        began.elapsed().saturating_sub(after.waited - before.waited).as_secs_f64() / instances,
+                    ),
+                    compile_seconds: None,
                     transferred: (after.bytes - before.bytes) as f64 / instances,
                 };
-                best = Timing { rate, batch, single_rate: None, gpu: Some(detail) };
+                best = Timing { rate, batch, gpu: Some(detail), ..Timing::default() };
             }
             if batch == capacity || start.elapsed().as_secs_f64() + 2.0 * seconds > budget.as_secs_f64() {
                 return Ok(best);

@@ -11,6 +11,7 @@ fn sweep([down, local, up]: &[Matrix; 3], drifts: &str, measures: &str) -> Strin
 }
 
 fn compare(order: usize, count: usize, backends: &[On]) {
+    let folder = support::Folder::new();
     let rng = &mut fastrand::Rng::with_seed(order as u64);
     let shapes = [(); 3].map(|()| stochastic(rng, order));
     // Recurrent and transient by turns.
@@ -20,7 +21,10 @@ fn compare(order: usize, count: usize, backends: &[On]) {
         |d: &f64| iterate(&(&shapes[0] * (0.35 + d / 2.0)), &(&shapes[1] * 0.3), &(&shapes[2] * (0.35 - d / 2.0)));
     let expected: Vec<_> = drifts.iter().map(solve).collect();
     for &on in backends {
-        let table = support::run(&text, on).all_ok();
+        // Generated shaders have tests of their own, and a software adapter takes seconds to compile each.
+        let mut command = folder.write("sweep.toml", &text).command(&[&["run", "sweep.toml"], on.flags()].concat());
+        let table = support::finish(command.env("RUINSWEEP_IN_BATCHES", "1")).table().all_ok();
+        table.assert_solved(on);
         assert_eq!(table.rows.len(), count);
         for (row, ((g, r), d)) in table.rows.iter().zip(expected.iter().zip(&drifts)) {
             let allowed = row.number("error") + 1e-13;

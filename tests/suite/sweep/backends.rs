@@ -55,7 +55,7 @@ fn a_device_lost_in_mid_run_leaves_every_row_right() {
         let folder = Folder::new();
         folder.write("sweep.toml", walk("p = { from = 0.01, to = 0.45, count = 300000 }"));
         let mut command = folder.command(&[&["run", "sweep.toml", "--threads", "1"], On::Gpu.flags()].concat());
-        let table = finish(command.env("RUINSWEEP_LOSE_DEVICE_AFTER", "15")).table();
+        let table = finish(command.env("RUINSWEEP_LOSE_DEVICE_AFTER", "3")).table();
         assert_eq!(table.rows.len(), 300_000);
         assert_right(&table, 1e-10);
         assert!(table.gpu_rows() > 0 && table.cpu_rows() > 0, "{}", table.messages);
@@ -64,13 +64,13 @@ fn a_device_lost_in_mid_run_leaves_every_row_right() {
 }
 
 #[test]
-fn work_that_the_device_skips_is_redone() {
+fn a_batch_that_the_device_skips_is_redone() {
     if On::Gpu.is_available() {
         let folder = Folder::new();
         folder.write("sweep.toml", walk("p = { from = 0.01, to = 0.45, count = 200 }"));
         for (drill, command) in [("RUINSWEEP_DROP_COMMAND", "10"), ("RUINSWEEP_HALVE_COMMAND", "3")] {
             let mut run = folder.command(&[&["run", "sweep.toml", "--threads", "1"], On::Gpu.flags()].concat());
-            let table = finish(run.env(drill, command)).table();
+            let table = finish(run.env(drill, command).env("RUINSWEEP_IN_BATCHES", "1")).table();
             assert_right(&table, 1e-10);
             assert!(table.cpu_rows() > 0, "{}", table.messages);
         }
@@ -84,7 +84,7 @@ fn several_adapters_share_the_work() {
         folder.write("sweep.toml", walk("p = { from = 0.01, to = 0.45, count = 300000 }"));
         let mut command = folder.command(&["run", "sweep.toml", "--adapter", "0", "--adapter", "0"]);
         // Each can only be lost by being used.
-        let table = finish(command.env("RUINSWEEP_LOSE_DEVICE_AFTER", "8")).table();
+        let table = finish(command.env("RUINSWEEP_LOSE_DEVICE_AFTER", "1")).table();
         assert_right(&table, 1e-10);
         assert!(
             table.messages.contains("the other devices") && table.messages.contains("goes on with the CPU"),
