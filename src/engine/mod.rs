@@ -9,4 +9,5 @@ pub(crate) mod horizon;
 pub(crate) mod lundberg;
 pub(crate) mod policy;
 pub(crate) mod portfolio;
+pub(crate) mod premium;
 pub(crate) mod transform;

@@ -107,6 +107,11 @@ impl ContinuousLaw {
 pub(crate) struct Single(Shared);
 
 impl Single {
+    /// Whether the two are one and the same instance of a law.
+    pub fn is(&self, other: &Self) -> bool {
+        std::sync::Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The density of the part without atoms.
     pub fn density(&self, x: f64) -> f64 {
         self.0.density(x)

@@ -12,6 +12,7 @@ pub(crate) enum Kind {
     RuinTimeMean,
     SurplusTail,
     Dividends,
+    Injections,
     ExitAbove,
     ExitBelow,
     Drawdown,
@@ -79,6 +80,7 @@ impl Kind {
             Self::RuinTimeMean => ("ruin_time_mean", &[], &[Horizon]),
             Self::SurplusTail => ("surplus_tail", &[Time], &[AtLeast]),
             Self::Dividends => ("dividends", &[], &[Horizon, Discount, DiscountRate, Moment]),
+            Self::Injections => ("injections", &[], &[Horizon, DiscountRate]),
             Self::ExitAbove => (
                 "exit_above",
                 &[Level],

@@ -17,6 +17,14 @@ pub(crate) enum Refusal<'a> {
     },
     /// Claims that are not of phase type come with arrivals that are not Poisson.
     NeedsPhaseTypeOrPoisson,
+    /// Neither the claims nor the waits are of phase type.
+    NeedsOnePhaseType,
+    /// The model's `key` rules the measure out, or the part of it that is named by `with`.
+    Strategy {
+        with: Option<&'a str>,
+        key: &'a str,
+        remedy: &'a str,
+    },
     NeedsPlainPerformance,
     HasBarrier,
     CountsBrownianExcursions,
@@ -53,6 +61,18 @@ impl Refusal<'_> {
             Self::NeedsPhaseTypeOrPoisson => {
                 let cause = format!("{measure} needs a phase-type law in `claims`, unless the arrivals are Poisson");
                 return (cause, format!("use {PHASE_TYPE}"));
+            }
+            Self::NeedsOnePhaseType => {
+                let cause = format!("{measure} needs a phase-type law in `claims` or in `arrivals`");
+                return (
+                    cause,
+                    format!("use Poisson arrivals or a `map`, or for the waits or the claims use {PHASE_TYPE}"),
+                );
+            }
+            Self::Strategy { with, key, remedy } => {
+                let with = with.map_or(String::new(), |with| format!(" with {with}"));
+                let key = if key.contains(' ') { key.into() } else { format!("`{key}`") };
+                (format!("{measure}{with} is for a model without {key}"), remedy)
             }
             Self::NeedsPlainPerformance => (
                 "a measure in `before` needs a `performance` that is a constant or of phase type".into(),

@@ -44,6 +44,25 @@ impl Reading {
         if self.relative_error == f64::INFINITY { f64::INFINITY } else { self.relative_error * self.value.abs() }
     }
 
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { value: self.value * factor, ..self }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self::within(self.value + other.value, self.absolute_error() + other.absolute_error())
+    }
+
+    pub fn times(self, other: Self) -> Self {
+        Self { value: self.value * other.value, relative_error: self.relative_error + other.relative_error }
+    }
+
+    pub fn over(self, other: Self) -> Self {
+        match self.value / other.value {
+            value if value.is_nan() || other.value == 0.0 => Self::UNKNOWN,
+            value => Self { value, relative_error: self.relative_error + other.relative_error },
+        }
+    }
+
     /// The more accurate of the two.
     pub fn or(self, other: Self) -> Self {
         if other.relative_error < self.relative_error { other } else { self }

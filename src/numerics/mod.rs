@@ -6,6 +6,7 @@ pub(crate) mod extrapolation;
 pub(crate) mod gth;
 pub(crate) mod interval;
 pub(crate) mod inversion;
+pub(crate) mod legendre;
 pub(crate) mod quadrature;
 pub(crate) mod root;
 pub(crate) mod series;

@@ -1,5 +1,6 @@
 //! Continuous time with claims or waits that are not of phase type.
 
 pub(crate) mod claims;
+mod galerkin;
 mod renewal;
 pub(crate) mod waits;

@@ -9,6 +9,7 @@ use std::rc::Rc;
 pub(crate) use new_lows::{Ladder, Rises};
 
 use self::before::Origins;
+use super::premium::Premium;
 use super::transform::{Engine, Points, Ruin};
 use crate::batch::{Batch, Domain, Outcome, Plan};
 use crate::law::{ContinuousArrivalsSpec, ContinuousLaw, ContinuousSpec, Phases};
@@ -37,7 +38,7 @@ pub(crate) fn drift_sign(income: f64, outgo: f64) -> f64 {
 /// The keys that both policies have.
 pub(crate) struct BusinessSpec {
     surplus: Number,
-    pub premiums: Vec<Number>,
+    pub premiums: Vec<Premium>,
     claim_rate: Number,
     claims: ContinuousSpec,
 }
@@ -57,7 +58,7 @@ impl BusinessSpec {
     pub fn read(model: &Item<'_>, who: &str) -> Read<Self> {
         Ok(Self {
             surplus: model.need("surplus")?.row_number()?,
-            premiums: model.need("premiums")?.numbers()?,
+            premiums: model.need("premiums")?.list()?.iter().map(Premium::read).collect::<Read<_>>()?,
             claim_rate: ContinuousArrivalsSpec::read_poisson(&model.need("arrivals")?, who)?,
             claims: ContinuousSpec::read_phase_type(&model.need("claims")?, who)?,
         })
@@ -66,10 +67,12 @@ impl BusinessSpec {
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Business> {
         let law = self.claims.on(batch)?;
         let claims = law.phases(batch)?;
+        let claim_rate = batch.value(&self.claim_rate, Domain::NonNegative)?;
+        let rate = |premium: &Premium| premium.on(batch, Domain::Positive, || Ok(&claim_rate * law.mean()));
         Ok(Business {
             surplus: batch.value(&self.surplus, Domain::NonNegative)?,
-            premiums: batch.vector(&self.premiums, Domain::Positive)?,
-            claim_rate: batch.value(&self.claim_rate, Domain::NonNegative)?,
+            premiums: self.premiums.iter().map(rate).collect::<Outcome<_>>()?,
+            claim_rate,
             pace: fastest_stage(&claims),
             claims,
             law,

@@ -3,7 +3,7 @@
 use super::Portfolio;
 use crate::batch::{Batch, Outcome};
 use crate::engine::lundberg;
-use crate::law::{ContinuousLaw, Markov, closed_classes, long_run};
+use crate::law::{Claims, ContinuousLaw, Markov, closed_classes, long_run};
 use crate::numerics::estimate::{Estimate, product};
 use crate::numerics::gth::Equations;
 use crate::program::column::{Column, Grid, entrywise};
@@ -19,7 +19,7 @@ pub(crate) struct Drift {
     /// 1 where, besides, no such class has a loading.
     pub doomed: Column,
     /// 1 where every such class has a loading.
-    sound: Column,
+    pub sound: Column,
     /// The least absolute loading of a risky class.
     pub thinnest: Column,
 }
@@ -94,12 +94,23 @@ fn cost(rate: f64, size: f64) -> f64 {
 
 /// The premiums and the claims per unit of time, with these `shares` of it in each phase.
 fn flows(portfolio: &Portfolio, chain: &Markov, shares: &Grid) -> (Column, Column) {
-    let (phases, claims) = (shares.cols(), &portfolio.claims);
-    let outgo = |(i, j): (usize, usize)| {
-        product(&(&shares[(0, i)] * &chain.claim[(i, j)]), &claims.laws()[claims.index(i, j)].mean())
-    };
     let income = shares.entries().iter().zip(&portfolio.premiums).map(|(share, premium)| share * premium).sum();
-    (income, (0..phases * phases).map(|entry| outgo((entry / phases, entry % phases))).sum())
+    (income, outgo(chain, shares, &portfolio.claims.map(|law| law.mean())))
+}
+
+/// What claims with these `means` cost for a unit of time, in the long run.
+pub(crate) fn long_run_cost(batch: &Batch<'_>, portfolio: &Portfolio, means: &Claims<Column>) -> Outcome<Column> {
+    Ok(match (portfolio.arrivals.wait(), &portfolio.chain) {
+        (None, Some(chain)) => outgo(chain, &long_run(batch, &chain.quiet.plus(&chain.claim), &chain.initial)?, means),
+        _ => product(&portfolio.arrivals.rate(), &means.laws()[0]),
+    })
+}
+
+/// The same with these `shares` of the time in each phase.
+fn outgo(chain: &Markov, shares: &Grid, means: &Claims<Column>) -> Column {
+    let phases = shares.cols();
+    let of_move = |i, j| product(&(&shares[(0, i)] * &chain.claim[(i, j)]), &means.laws()[means.index(i, j)]);
+    (0..phases * phases).map(|entry| of_move(entry / phases, entry % phases)).sum()
 }
 
 /// Which phases the chain can be in.

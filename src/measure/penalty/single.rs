@@ -5,7 +5,7 @@ use crate::numerics::estimate::{Transform, product};
 use crate::numerics::interval::{Enclosure, Interval, Switch, switches};
 use crate::numerics::quadrature::{Panel, Sampled, Span, Unseen, integrate};
 use crate::program::column::Column;
-use crate::program::expr::{Expr, Unary};
+use crate::program::expr::{Binary, Expr, Unary};
 
 /// The variables of a penalty, in the order that [`Batch::formula`] takes them.
 pub(super) const VARIABLES: [&str; 2] = ["before", "deficit"];
@@ -46,6 +46,18 @@ impl SinglePenalty {
         let negated =
             |slot| if slot == BEFORE { Expr::Unary(Unary::Negate, Expr::Name(slot).into()) } else { Expr::Name(slot) };
         Self { sign: -self.sign, ..Self::new(self.expr.substituted(&negated), self.system, &self.key) }
+    }
+
+    /// The same as a function of `before` alone, for ruin by a claim of this size.
+    pub fn of_claim(&self, claim: f64) -> Self {
+        let rest = || Expr::Binary(Binary::Subtract, Expr::Constant(claim).into(), Expr::Name(BEFORE).into());
+        let expr = self.expr.substituted(&|slot| if slot == DEFICIT { rest() } else { Expr::Name(slot) });
+        Self::new(expr, self.system, &self.key)
+    }
+
+    /// Whether it uses [`BEFORE`] or [`DEFICIT`].
+    pub fn depends_on(&self, variable: usize) -> bool {
+        self.expr.uses(variable)
     }
 
     pub fn is_like(&self, other: &Self) -> bool {

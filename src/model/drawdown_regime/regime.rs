@@ -5,13 +5,14 @@ use std::ops::Range;
 use super::WHO;
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::engine::policy::drift_sign;
+use crate::engine::premium::Premium;
 use crate::kernel::fluid::{Motion, Process};
 use crate::law::{ContinuousArrivalsSpec, ContinuousSpec, Phases};
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
 pub(super) struct RegimeSpec {
-    premium: Number,
+    premium: Premium,
     volatility: Number,
     /// The Poisson rate, and the law.
     claims: Option<(Number, ContinuousSpec)>,
@@ -20,7 +21,7 @@ pub(super) struct RegimeSpec {
 impl RegimeSpec {
     pub fn read(item: &Item<'_>) -> Read<Self> {
         item.only(&["premium", "volatility", "arrivals", "claims"])?;
-        let premium = item.need("premium")?.number()?;
+        let premium = Premium::read(&item.need("premium")?)?;
         let claims = match (item.get("arrivals"), item.get("claims"), item.get("volatility")) {
             (None, None, Some(_)) => None,
             (None, None, None) => {
@@ -36,7 +37,11 @@ impl RegimeSpec {
     }
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Regime> {
-        let premium = batch.value(&self.premium, Domain::Finite)?;
+        let claims = || match &self.claims {
+            Some((rate, law)) => Ok(batch.value(rate, Domain::NonNegative)? * law.on(batch)?.mean()),
+            None => Ok(Column::ZERO),
+        };
+        let premium = self.premium.on(batch, Domain::Finite, claims)?;
         let volatility = batch.value(&self.volatility, Domain::NonNegative)?;
         let is_brownian = batch.branch(&volatility, |volatility| volatility > 0.0)?;
         let why =

@@ -1,14 +1,15 @@
 //! The keys of `[model]`, and their values on a batch.
 
 use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::engine::premium::Premium;
 use crate::engine::transform::{ClaimStages, Rhythm};
 use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
-enum Premium {
-    PerContract(Number),
+enum Premiums {
+    PerContract(Premium),
     /// For 1, 2, … contracts.
     Totals(Vec<Number>),
 }
@@ -20,7 +21,7 @@ pub(super) struct Spec {
     customer_rate: Number,
     claim_rate: Number,
     claims: ContinuousSpec,
-    premium: Premium,
+    premium: Premiums,
     year: Number,
     year_stages: Number,
 }
@@ -64,9 +65,9 @@ impl Spec {
             claim_rate: number("claim_rate")?,
             claims: ContinuousSpec::read_phase_type(&model.need("claims")?, "the `dynamic-individual` model")?,
             premium: if premium.is_list() {
-                Premium::Totals(premium.numbers()?)
+                Premiums::Totals(premium.numbers()?)
             } else {
-                Premium::PerContract(premium.number()?)
+                Premiums::PerContract(Premium::read(&premium)?)
             },
             year: model.number_or("year", 1.0)?,
             year_stages: number("year_stages")?,
@@ -86,12 +87,13 @@ impl Spec {
             "capacity × year_stages × the claims' phases",
         )?;
         let premiums = match &self.premium {
-            Premium::PerContract(premium) => {
-                let premium = batch.value(premium, Domain::Positive)?;
+            Premiums::PerContract(premium) => {
+                let cost = || Ok(batch.value(&self.claim_rate, Domain::NonNegative)? * claims.mean());
+                let premium = premium.on(batch, Domain::Positive, cost)?;
                 (1..=capacity).map(|contracts| &premium * contracts as f64).collect()
             }
-            Premium::Totals(totals) if totals.len() == capacity => batch.vector(totals, Domain::Positive)?,
-            Premium::Totals(totals) => {
+            Premiums::Totals(totals) if totals.len() == capacity => batch.vector(totals, Domain::Positive)?,
+            Premiums::Totals(totals) => {
                 let given = totals.len();
                 return Err(batch.invalid(format!("premium has {given} entries but needs one for each number of contracts from 1 to the capacity, {capacity}")));
             }

@@ -83,14 +83,17 @@ fn a_result_without_its_record_is_still_plotted_but_other_files_are_refused() {
 
 #[test]
 fn the_tutorial_runs() {
-    for (name, flags, title) in
-        [("capital", "premium=5", "The optimal capital"), ("barrier", "interest=0.1", "The optimal barrier")]
-    {
+    for (name, settings) in [
+        ("capital", &["claims_a_year=100", "loading=0.1"][..]),
+        ("retention", &["price=0.2"]),
+        ("barrier", &["interest=0.1", "loading=0.1"]),
+    ] {
         let (folder, sweep) = (Folder::new(), repository(&format!("sweeps/tutorial/{name}.toml")));
-        folder
-            .ruinsweep(&["run", sweep.to_str().unwrap(), "--backend", "cpu", "--set", flags, "-o", "out.csv"])
-            .success();
+        let mut arguments =
+            vec!["run", sweep.to_str().unwrap(), "--backend", "cpu", "--tolerance", "1e-5", "-o", "out.csv"];
+        arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+        folder.ruinsweep(&arguments).success();
         super::table(&folder, "out.csv").all_ok();
-        assert!(report(&folder).contains(title));
+        assert!(report(&folder).contains(&format!("The optimal {name}")));
     }
 }

@@ -42,16 +42,19 @@ fn a_law_that_a_measure_cannot_take_is_refused_with_those_that_it_can() {
     let refusal = |arrivals: &str, claims: &str, measure: &str| {
         support::refusal(&sweep("", &format!("surplus = 1; premium = 2; {arrivals}; {claims}"), measure))
     };
-    assert!(refusal(constant, pareto, PSI).contains("unless the arrivals are Poisson"));
+    assert!(refusal(constant, pareto, PSI).contains("use Poisson arrivals or a `map`"));
     assert!(refusal(POISSON, pareto, r#"R = "adjustment_coefficient""#).contains("heavy tail"));
-    assert!(refusal(POISSON, pareto, r#"t = "ruin_time_mean""#).contains("exponential, erlang"));
+    let erlang = r#"arrivals = { process = "renewal", wait = { law = "erlang", shape = 2, rate = 2 } }"#;
+    assert!(
+        refusal(erlang, pareto, r#"d = { kind = "drawdown", size = 1 }"#).contains("unless the arrivals are Poisson")
+    );
     assert!(
         refusal(constant, EXPONENTIAL, r#"psi = { kind = "ruin_probability", horizon = 3 }"#)
             .contains("a finite `horizon`")
     );
     // Whether a gamma law is of phase type shows only row by row.
-    let model = format!(r#"surplus = 1; premium = 3; {POISSON}; claims = {{ law = "gamma", shape = "k", rate = 1 }}"#);
-    let table = support::run_with(&sweep("k = [2, 2.5]", &model, r#"t = "ruin_time_mean""#), On::Cpu, &[]);
+    let model = format!(r#"surplus = 1; premium = 3; {constant}; claims = {{ law = "gamma", shape = "k", rate = 1 }}"#);
+    let table = support::run_with(&sweep("k = [2, 2.5]", &model, PSI), On::Cpu, &[]);
     assert!(table.rows[0].status() == "ok" && table.rows[1].status().contains("needs a phase-type law in `claims`"));
 }
 

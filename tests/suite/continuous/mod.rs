@@ -1,5 +1,6 @@
 //! The `continuous` and `dynamic-individual` models.
 
+mod any_claims;
 mod any_law;
 mod awkward;
 mod bad_input;
@@ -7,6 +8,7 @@ mod closed_forms;
 mod dynamic;
 mod paths;
 mod simulation;
+mod strategies;
 
 use fastrand::Rng;
 

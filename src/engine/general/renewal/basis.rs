@@ -56,22 +56,6 @@ impl Basis {
         self.weights(&moments)
     }
 
-    /// The weights that give the derivative at a node.
-    pub fn slopes(&self, node: usize) -> Vec<f64> {
-        // T′ₖ = k Uₖ₋₁, and the second kind has the same recurrence.
-        let (t, mut pair) = (2.0 * self.nodes[node] - 1.0, (-1.0, 0.0));
-        let moment = |k: usize| {
-            let slope = 2.0 * k as f64 * pair.1;
-            pair = (pair.1, 2.0 * t * pair.1 - pair.0);
-            slope
-        };
-        self.weights(&(0..self.len()).map(moment).collect::<Vec<_>>())
-    }
-
-    pub fn value(series: &[f64], place: f64) -> f64 {
-        evaluate(series, &[place; AT_ONCE])[0]
-    }
-
     /// The size of a series' last terms: what its polynomial probably misses.
     pub fn roughness(series: &[f64]) -> f64 {
         series.iter().rev().take(2).map(|term| term.abs()).sum()

@@ -8,8 +8,6 @@ use crate::numerics::quadrature::gauss;
 
 static TABLE: LazyLock<Basis> = LazyLock::new(|| Basis::open(19));
 const MAX_PIECES: usize = 4000;
-/// A law with more atoms than this has its tail summed over them, and not tabulated.
-const FEW_ATOMS: usize = 32;
 
 type Density<'a> = Box<dyn Fn(f64) -> f64 + 'a>;
 /// The mass of a narrow range, as (place, mass).
@@ -25,8 +23,6 @@ struct Piece {
 pub(crate) struct Measure<'a> {
     /// (place, mass), in order.
     atoms: Vec<(f64, f64)>,
-    /// A density that falls in steps: (place, fall, the density just before).
-    steps: Vec<(f64, f64, f64)>,
     pieces: Vec<Piece>,
     source: Option<(Density<'a>, Lump<'a>)>,
     /// Where the density may have features, in order; and a typical distance.
@@ -45,7 +41,6 @@ impl<'a> Measure<'a> {
     fn empty(breakpoints: Vec<f64>, scale: f64) -> Self {
         Self {
             atoms: Vec::new(),
-            steps: Vec::new(),
             pieces: Vec::new(),
             source: None,
             breakpoints,
@@ -77,25 +72,6 @@ impl<'a> Measure<'a> {
         }
         measure.atoms = atoms.into_iter().map(|(time, mass)| (premium * time, mass * weight(time))).collect();
         measure
-    }
-
-    /// The density `factor` × P(Y > x).
-    pub fn of_tail(law: &'a Single, factor: f64, scale: f64) -> Self {
-        let atoms = law.atoms();
-        if atoms.len() > FEW_ATOMS && is_atomic(&atoms) {
-            let (mut measure, mut tail) = (Self::empty(Vec::new(), scale), 0.0);
-            for (place, mass) in atoms.into_iter().rev() {
-                tail += factor * mass;
-                measure.steps.push((place, factor * mass, tail));
-            }
-            measure.steps.reverse();
-            return measure;
-        }
-        let lump = move |lo: f64, hi: f64| (0.5 * (lo + hi), factor * law.tail(0.5 * (lo + hi)) * (hi - lo));
-        Self {
-            source: Some((Box::new(move |x| factor * law.tail(x)), Box::new(lump))),
-            ..Self::empty(law.breakpoints(), scale)
-        }
     }
 
     /// For use beside a source that has the exact tail. A lump at 0 leaves the two at odds over its
@@ -144,12 +120,6 @@ impl<'a> Measure<'a> {
         }
     }
 
-    /// The end of the mass that is known so far.
-    pub fn top(&self) -> f64 {
-        let ends = [self.atoms.last().map(|a| a.0), self.steps.last().map(|s| s.0), self.pieces.last().map(|p| p.hi)];
-        ends.into_iter().flatten().fold(0.0, f64::max)
-    }
-
     /// The measure as (place, weight), with Gauss's rule of so many `points` on so many `parts` of each piece.
     pub fn nodes(&self, points: usize, parts: usize) -> Vec<(f64, f64)> {
         let mut nodes = self.atoms.clone();
@@ -185,21 +155,6 @@ impl<'a> Measure<'a> {
             let mut weights = evaluate(&piece.series, &inside);
             weights.iter_mut().zip(rule).for_each(|(value, (_, weight))| *value *= weight * (to - from));
             add_moments(moments, &places[..rule.len()], &weights);
-        }
-
-        // By parts, steps in the density are atoms against the integrals of the Tₖ.
-        let [first, last] = [near, far].map(|x| self.steps.partition_point(|step| step.0 <= x));
-        if let Some(&(.., density)) = self.steps.get(first) {
-            let ends = [(place(near), density), (0.0, -self.steps.get(last).map_or(0.0, |step| step.2))];
-            let mut sums = [0.0; AT_ONCE];
-            add_points(
-                &mut sums[..=moments.len()],
-                self.steps[first..last].iter().map(|&(x, fall, _)| (place(x), -fall)).chain(ends),
-            );
-            let term = |k: usize| if k == 0 { 0.0 } else { sums[k] / k as f64 };
-            for (k, moment) in moments.iter_mut().enumerate() {
-                *moment += 0.25 * (hi - lo) * if k == 0 { 2.0 * sums[1] } else { term(k + 1) - term(k - 1) };
-            }
         }
     }
 }
