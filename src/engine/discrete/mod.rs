@@ -5,6 +5,7 @@ mod classes;
 mod horizon;
 mod lundberg;
 mod measures;
+mod mixing;
 mod overshoot;
 mod payoff;
 mod penalty;

@@ -208,7 +208,8 @@ impl Solver<'_> {
         let (values, errors) = Factors::expect(&factored.pair, &series, margin, &uploader.initial(), top as usize);
         let rows = self.upload_rows(device, &places.surplus, places.depth);
         let values = values.gather(&rows);
-        let errors = errors.gather(&rows) + values.abs().times(&factored.error);
+        let errors = errors.gather(&rows)
+            + values.abs().times(&(&factored.error + self.unmixed(device, places, levels, margin)?));
         Ok(Some(Transform::of_sources(&roles, self.read(&values, &errors)?)))
     }
 

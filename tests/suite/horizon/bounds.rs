@@ -1,7 +1,7 @@
 //! Inputs on which two coarse answers agree, because both miss the same paths.
 
 use super::assert_within_error;
-use crate::support::{On, check_case, run};
+use crate::support::{On, assert_close, check_case, run};
 
 const CLAIMS: &str = "claims = { law = 'table', probabilities = [0.25, 0.25, 0.5] }";
 
@@ -91,4 +91,15 @@ fn a_vast_horizon_with_a_heavy_tail_comes_to_the_infinite_one() {
         [measures]\npsi = { kind = 'ruin_probability', horizon = 'n' }";
     let table = run(sweep, On::Cpu).all_ok();
     assert_within_error(&table.rows[0], "psi", table.rows[1].number("psi"));
+}
+
+#[test]
+fn far_claims_of_a_phase_that_comes_late_count_in_the_error() {
+    // The second phase comes after a million periods, and one of its claims in 1e13 is of about a million.
+    let sweep = "[parameters]\nhow = { choices = ['qbd', 'ladder'] }\n[model]\nkind = 'discrete'\nmethod = 'how'\nsurplus = 0\npremium = 1
+        arrivals = { process = 'map', p0 = [['0.8 - 1e-6', 1e-6], [0, 0.8]], p1 = [[0.2, 0], [0, 0.2]], initial = [1, 0] }
+        claims = [{ law = 'geometric', p = 0.5 }, { law = 'mixture', weights = ['1 - 1e-13', 1e-13], of = [{ law = 'geometric', p = 0.5 }, { law = 'geometric', p = 1e-6 }] }]
+        [measures]\npsi = 'ruin_probability'";
+    let table = run(sweep, On::Cpu);
+    assert_close(table.rows[1].number("psi"), table.rows[0].number("psi"), table.rows[1].number("error"));
 }
