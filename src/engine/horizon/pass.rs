@@ -3,6 +3,8 @@
 use super::walk::{Member, Sink, Walk};
 use super::{CONE_SHARE, Case, Frame, LEVELS, Lattice, Process, Size};
 use crate::batch::{Batch, Outcome, Plan};
+use crate::program::lattice::Problem;
+use crate::progress::Periods;
 
 /// Plans are timed at the pace of small matrices, which long rows beat by about this much.
 const WORK_PER_FLOP: f64 = 8.0;
@@ -55,7 +57,9 @@ pub(super) fn run(batch: &Batch<'_>, process: &dyn Process, passes: Vec<Pass>, s
         let (mut walks, mut problems) = (Vec::new(), Vec::new());
         for mut pass in passes.by_ref().take(together) {
             pass.frame.spectral &= pass.frame.extent[LEVELS] > backend.direct_up_to() as f64;
-            problems.push(process.lower(&pass.case, &pass.frame)?);
+            let horizon = pass.members.iter().map(|member| member.query.horizon).fold(0.0, f64::max);
+            let periods = Periods::new(horizon.is_finite().then(|| (horizon as u64).saturating_add(1)));
+            problems.push(Problem { periods, ..process.lower(&pass.case, &pass.frame)? });
             walks.push(Walk::new(
                 pass.lattice,
                 &pass.frame,
