@@ -116,7 +116,7 @@ struct Kept<S: Simd, const N: usize> {
     /// 1 in the lanes that are not.
     active: Vector<S>,
     /// In units of ε: the rounding error of the reduced blocks, and what it has added to the result.
-    growth: Vector<S>,
+    amplification: Vector<S>,
     rounding: Vector<S>,
 }
 
@@ -140,7 +140,7 @@ impl<const N: usize> Loop for Order<'_, N> {
             rises: square,
         };
         let mut kept =
-            Kept { returned: square, lost: column, pending: column, active: one, growth: zero, rounding: zero };
+            Kept { returned: square, lost: column, pending: column, active: one, amplification: zero, rounding: zero };
         for group in 0..groups {
             let [down, local, up, slack] =
                 [down.from(group, 0, 0), local.from(group, 0, 0), up.from(group, 0, 0), slack.from(group, 0, 0)];
@@ -159,7 +159,7 @@ impl<const N: usize> Loop for Order<'_, N> {
             }
             (chain.killing, chain.killed, chain.returned, kept.active) = (killing, column, Square::zeros(simd), one);
 
-            (kept.growth, kept.rounding) = (Vector::splat(simd, f64::from(1 << task.short_steps)), zero);
+            (kept.amplification, kept.rounding) = (Vector::splat(simd, f64::from(1 << task.short_steps)), zero);
 
             // The last inverse is the first level's. It shares the loop, so that it is compiled once.
             let mut step = 0;
@@ -249,8 +249,8 @@ impl<S: Simd, const N: usize> Chain<S, N> {
             let (falls, rises) = (self.falls.row_sums(), self.rises.row_sums());
             let mut balance = zero;
             each!(i < N, balance = balance.max(falls[i].min(rises[i])));
-            kept.rounding = kept.rounding + kept.active * kept.growth * share;
-            kept.growth = kept.growth + (kept.growth * balance + one) * Vector::splat(simd, 2.0);
+            kept.rounding = kept.rounding + kept.active * kept.amplification * share;
+            kept.amplification = kept.amplification + (kept.amplification * balance + one) * Vector::splat(simd, 2.0);
         }
         let uncertainty = (Vector::splat(simd, task.target) / share).min(one);
         let spread = Vector::splat(simd, task.noise) + uncertainty / Vector::splat(simd, task.magnification);

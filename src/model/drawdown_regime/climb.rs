@@ -198,10 +198,10 @@ fn follow(
         if climbs.iter().flatten().all(|climb| climb.is_over) {
             break;
         }
-        let (table, growth) = (panels.rates(index)?, (index.saturating_sub(1) as f64).exp2());
+        let (table, widening) = (panels.rates(index)?, (index.saturating_sub(1) as f64).exp2());
         for (which, (rule, climbs)) in rules.iter().zip(&mut climbs).enumerate() {
             for (system, climb) in climbs.iter_mut().enumerate().filter(|(_, climb)| !climb.is_over) {
-                let (first, width) = (which * rules[0].nodes.len(), width.at(system) * growth);
+                let (first, width) = (which * rules[0].nodes.len(), width.at(system) * widening);
                 let entry = |stage: usize, column: usize, node: usize| {
                     table.values()[((stage * (stages + 3) + column) * shares.len() + first + node) * systems + system]
                 };
