@@ -21,6 +21,8 @@ pub(crate) struct Assembly<'a> {
     pub(super) reaches: Vec<Vec<Reach>>,
     /// The moments of the sources, by cell, payoff and term.
     pub(super) loads: Vec<Vec<Vec<Series>>>,
+    /// At the top of each cell, the part of the drift that claims take back too soon for the polynomials to see.
+    pub(super) offsets: Vec<f64>,
     /// The relative error of the claims' integrals.
     pub(super) law_error: f64,
     /// The pairs of cells that a claim joins.
@@ -62,7 +64,8 @@ impl<'a> Assembly<'a> {
         };
         let loads = (0..mesh.len()).map(loads).collect();
         let worst = laws.iter().map(|law| law.error(mesh.top() - mesh.bottom())).fold(0.0, f64::max);
-        Some(Self { equation, mesh, reaches, loads, law_error: worst + 8.0 * f64::EPSILON, pairs })
+        let offsets = (0..mesh.len()).map(|index| offset(equation, &mesh, index)).collect();
+        Some(Self { equation, mesh, reaches, loads, offsets, law_error: worst + 8.0 * f64::EPSILON, pairs })
     }
 
     /// The relative error of the sources, which goes into a result as it is.
@@ -89,6 +92,20 @@ impl<'a> Assembly<'a> {
         };
         self.reaches[0].iter().enumerate().map(of_cell).collect()
     }
+}
+
+/// Between cells that are many claims wide, the premium carries the value above the edge and the claims the one
+/// below it. An error would then pass on from cell to cell, shrinking only by the claims over the premium, and swamp a
+/// heavy tail that falls faster. So the two are netted, which changes nothing where the values agree.
+fn offset(equation: &Equation, mesh: &Mesh, index: usize) -> f64 {
+    let process = &equation.process;
+    if process.phases() > 1 || index + 1 == mesh.len() || index < mesh.origin() {
+        return 0.0;
+    }
+    let (law, cell, rate) = (&process.laws[0], mesh.cell(index), process.claim_rate(0));
+    let unseen = cell.width.min(mesh.cell(index + 1).width) / (TERMS * TERMS) as f64;
+    let rises = process.drift(0, mesh.cell(index + 1), cell.hi) > rate * law.mean;
+    if rises && unseen >= 4.0 * law.scale { rate * (law.mean - law.law.stop_loss(unseen)) } else { 0.0 }
 }
 
 #[inline]

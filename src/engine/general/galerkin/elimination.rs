@@ -190,6 +190,11 @@ impl<'a, T: Scalar> Solution<'a, T> {
         for (slot, force) in forces.iter_mut().enumerate() {
             let phase = slot % phases;
             (0..TERMS).for_each(|a| force[a] -= slopes[slot] * (process.diffusions[phase] * sign(a)));
+            if index > 0 && self.assembly.offsets[index - 1] > 0.0 {
+                let below: T = history[(index - 1) * stride + slot].iter().copied().sum();
+                let step = (self.own_above(index - 1, slot) - below) * self.assembly.offsets[index - 1];
+                (0..TERMS).for_each(|a| force[a] += step * sign(a));
+            }
             let Some(payoff) = (slot / phases).checked_sub(phases) else { continue };
             for (term, load) in self.assembly.loads[index][payoff].iter().enumerate() {
                 let rate = self.accrual(payoff, term, phase);
@@ -215,6 +220,7 @@ impl<'a, T: Scalar> Solution<'a, T> {
         rows.resize(order * width, T::ZERO);
         for (phase, rows) in rows.chunks_exact_mut(terms * width).enumerate() {
             let [start, end] = [cell.lo, cell.hi].map(|x| process.drift(phase, cell, x));
+            let end = end - self.assembly.offsets[index];
             let (spread, gain) = (process.diffusions[phase] / cell.width, process.interest * cell.width);
             for (a, row) in rows.chunks_exact_mut(width).enumerate() {
                 for b in 0..terms {

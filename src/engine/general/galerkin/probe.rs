@@ -162,6 +162,8 @@ impl<'a> Probe<'a> {
         });
         Self::add_sources(&mut tally, (solution, slot), |payoff, term| loads[payoff][term]);
         if !self.is_top {
+            let step = solution.above(self.index, slot) - series.iter().copied().sum::<T>();
+            tally.add(-step * self.assembly.offsets[self.index]);
             self.add_claims(&mut tally, (solution, slot), self.tails(0), 1.0);
             self.add_claims(&mut tally, (solution, slot), self.tails(1), -1.0);
             let parts = legendre::integrals::<TERMS>((cell.hi - self.x) / cell.width);
