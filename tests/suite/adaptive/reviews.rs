@@ -220,7 +220,7 @@ fn bad_input_is_named() {
     assert_invalid(&sweep("review_at_claims = 1.5", PSI), "review_at_claims is 1.5");
     assert_invalid(&sweep("review = 1\nperformance = -2", PSI), "performance is -2");
     // The "density" behind Li's Table 3.3.
-    let negative = r#"review = { law = "mixture", weights = [1.5, -0.5], of = [{ law = "exponential", rate = 1 }, { law = "exponential", rate = 2 }] }"#;
+    let negative = r#"review = { law = "mixture", weights = [1.5, -0.5], of = [{ law = "exponential", rate = 2 }, { law = "exponential", rate = 1 }] }"#;
     assert_invalid(&sweep(negative, PSI), "review.weights");
     assert_refused(&sweep("review = [1, 2]", PSI), "`review` has 2 entries, but needs 3");
     assert_refused(&sweep("review = 1\nreview_at_claims = 1", PSI), "both given");
