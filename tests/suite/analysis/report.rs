@@ -84,9 +84,9 @@ fn a_result_without_its_record_is_still_plotted_but_other_files_are_refused() {
 #[test]
 fn the_tutorial_runs() {
     for (name, settings) in [
-        ("capital", &["claims_a_year=100", "loading=0.1"][..]),
-        ("retention", &["price=0.2"]),
-        ("barrier", &["interest=0.1", "loading=0.1"]),
+        ("capital", &["claims_a_year=100", "loading=[0.1, 0.2]"][..]),
+        ("retention", &["price=[0.2, 0.3]"]),
+        ("barrier", &["interest=0.1", "loading=[0.1, 0.2]"]),
     ] {
         let (folder, sweep) = (Folder::new(), repository(&format!("sweeps/tutorial/{name}.toml")));
         let mut arguments =
