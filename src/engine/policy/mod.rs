@@ -100,6 +100,7 @@ pub(crate) fn begin<'a>(
     order: usize,
     solves: f64,
 ) -> Outcome<(Engine<'a>, Device)> {
+    batch.never_compiled("a premium policy makes a shader that takes minutes to compile");
     let engine = Engine::begin(batch, method, batch.limit_order(order as f64, "the model")?, solves)?;
     let entries = (16 * order * order + 3 * batch.depth() * (order + 2)) as f64;
     Ok((engine, batch.begin(Plan { method, order: order.div_ceil(2), entries, flops: 0.0 })?))
