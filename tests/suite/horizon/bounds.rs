@@ -1,18 +1,20 @@
 //! Inputs on which two coarse answers agree, because both miss the same paths.
 
 use super::assert_within_error;
-use crate::support::{On, assert_close, check_case, run};
+use crate::support::{On, assert_close, check_case, check_case_on_cpu, run};
 
 const CLAIMS: &str = "claims = { law = 'table', probabilities = [0.25, 0.25, 0.5] }";
 
 #[test]
 fn paths_that_climb_before_their_first_claim_are_kept() {
-    ["wrong-late-first-claim-discrete", "wrong-threshold-longer-horizon"].into_iter().for_each(check_case);
+    check_case_on_cpu("wrong-late-first-claim-discrete");
+    check_case_on_cpu("wrong-threshold-longer-horizon");
 }
 
 #[test]
 fn a_sum_waits_for_a_slow_phase_and_for_a_late_claim() {
-    ["wrong-bad-phase", "wrong-late-claims"].into_iter().for_each(check_case);
+    check_case("wrong-bad-phase");
+    check_case_on_cpu("wrong-late-claims");
 }
 
 #[test]

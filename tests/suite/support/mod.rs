@@ -164,21 +164,27 @@ pub fn repository(path: &str) -> PathBuf {
 /// Runs `tests/cases/NAME.toml` on both back ends, and compares it with `NAME.expected.csv`.
 #[track_caller]
 pub fn check_case(name: &str) {
-    check_case_where(name, true);
+    check_case_where(name, true, On::both());
 }
 
 /// The same for a method that has no kernel, so that the CPU solves it under either back end.
 #[track_caller]
 pub fn check_case_with_cpu_rows(name: &str) {
-    check_case_where(name, false);
+    check_case_where(name, false, On::both());
+}
+
+/// The same on the CPU alone, for a lattice that takes a software adapter minutes.
+#[track_caller]
+pub fn check_case_on_cpu(name: &str) {
+    check_case_where(name, true, vec![On::Cpu]);
 }
 
 #[track_caller]
-fn check_case_where(name: &str, has_kernel: bool) {
+fn check_case_where(name: &str, has_kernel: bool, devices: Vec<On>) {
     let sweep = repository(&format!("tests/cases/{name}.toml"));
     let expected = Table::parse(&std::fs::read_to_string(sweep.with_extension("expected.csv")).unwrap(), "");
     assert!(!expected.rows.is_empty());
-    for on in On::both() {
+    for on in devices {
         let table = Folder::new().ruinsweep(&[&["run", sweep.to_str().unwrap()], on.flags()].concat()).table();
         table.assert_solved(if has_kernel { on } else { On::Cpu });
         for line in &expected.rows {
