@@ -146,7 +146,9 @@ def horizon(bench: Bench) -> Iterator[Figure]:
     theirs, found = timed(lambda: stepped_lattice(2000.0, [1e6, 2.4e6], [0.1, 1.0]), repeats=1)
     # The lattice adds a thousandth to the claims' variance.
     require_agreement("the lattice", run.column("psi"), found, 1e-2)
-    yield speed_up("Ruin within a year for 2,000 lognormal claims, against a lattice of span 2,000", run.seconds, theirs, 10)
+    yield speed_up(
+        "Ruin within a year for 2,000 lognormal claims, against a lattice of span 2,000", run.seconds, theirs, 10
+    )
     one, ten = (bench.run(case, *LOOSE, "--set", f"t={years}").seconds for years in (1, 10))
     yield growth("the horizon", one, ten)
 
