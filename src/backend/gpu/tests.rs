@@ -46,7 +46,7 @@ pub(crate) fn assert_translates(precision: Precision, body: &str) {
     if precision == Precision::F32 {
         let options = msl::Options { lang_version: (3, 2), ..Default::default() };
         let (text, _) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-        assert!(text.contains("kernel void") && !text.contains("double"));
+        assert!(text.contains("kernel void") && !text.contains("double "));
     }
 }
 

@@ -122,7 +122,7 @@ mod tests {
                     (at.abs().powf(y.into()), x.abs().powf(y), 40.0),
                 ];
                 for (found, expected, units) in pairs {
-                    let miss = (found.known().unwrap() - expected).abs();
+                    let miss = (found.samples()[0] - expected).abs();
                     assert!(miss <= units * f64::EPSILON * expected.abs(), "{expected} is off by {miss:e}");
                 }
             }

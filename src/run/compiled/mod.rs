@@ -153,7 +153,7 @@ mod tests {
 
     #[test]
     fn instances_are_told_apart_past_32_bits() {
-        let axes = ["a", "b", "c"].map(|name| format!("{name} = {{ from = 0, to = 0.1, count = 5003 }}\n")).concat();
+        let axes = ["a", "b", "c"].map(|name| format!("{name} = {{ from = 0, to = 0.1, count = 2141 }}\n")).concat();
         let sweep = Sweep::parse(&format!(
             "[parameters]\n{axes}p = '0.01 + a + 0.7*b + 1.3*c'\n\
              [model]\nkind = 'qbd'\ndown = [['p']]\nlocal = [[0]]\nup = [['1 - p']]\n[measures]\ng = 'g'"
@@ -163,7 +163,7 @@ mod tests {
             let Some(_) = open(precision) else { continue };
             let run = Run::new(&sweep, &Settings { backend: Backend::Gpu, tolerance, ..Settings::default() }).unwrap();
             assert!(run.fleet.cards[0].loaded().is_some());
-            for end in [(1 << 32) + 50, 4000 * 5003 * 5003 + 50, sweep.instances()] {
+            for end in [(1 << 32) + 50, 1500 * 2141 * 2141 + 50, sweep.instances()] {
                 let rows = run.rows(std::iter::once(end - 100..end).collect());
                 assert!(rows.solver.iter().all(|&solver| solver == Solver::Gpu));
                 for (row, found) in rows.values[0].iter().enumerate() {

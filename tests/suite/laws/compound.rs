@@ -46,7 +46,7 @@ fn a_heavy_compound_keeps_its_digits_beyond_its_tables() {
 
 #[test]
 fn annual_totals_give_the_ruin_probability_over_five_years() {
-    support::check_case_with_cpu_rows("annual-compound");
+    support::check_case_on_cpu("annual-compound");
 }
 
 #[test]

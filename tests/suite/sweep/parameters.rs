@@ -103,7 +103,7 @@ fn mistakes_are_refused_with_their_line_and_a_remedy() {
         ("x = []", "empty"),
         ("x = ['freeze', 'reset']", "choices"),
         ("x = 'y + 1'", "earlier"),
-        ("x = 0,5", "TOML"),
+        ("x = 0,5", "write 0.5"),
         ("'a b' = 1", "cannot name"),
         ("status = 1", "two columns"),
     ] {
