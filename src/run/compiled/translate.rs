@@ -126,7 +126,7 @@ impl Translation<'_> {
                 Ok(estimates) => Ok(self.outputs(&parameters, &estimates)),
                 Err(Halt::Planned | Halt::Cut(0)) if layout.is_none() => Ok(Vec::new()),
                 Err(Halt::Reject(_)) => Err(Refusal::NOTHING_VALID),
-                Err(Halt::Device(_)) => Err(Refusal("its method has no kernel")),
+                Err(Halt::Device(_)) => Err(Refusal("its method has no kernel, or this precision falls short")),
                 Err(Halt::Planned | Halt::Split(_) | Halt::Cut(_) | Halt::TooLarge(_)) => Err(Refusal::TOO_LONG),
             }
         })
