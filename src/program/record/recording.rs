@@ -35,9 +35,6 @@ impl Refusal {
 
     /// Ends the recording. Code that reads a recorded value cannot go on, and has no error to return.
     pub fn raise(self) -> ! {
-        if std::env::var_os("TRACE_REFUSAL").is_some() {
-            eprintln!("{self:?} {}", std::backtrace::Backtrace::force_capture());
-        } // DEBUG
         resume_unwind(Box::new(self))
     }
 }
