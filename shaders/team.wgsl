@@ -16,6 +16,18 @@ fn agreed(lane: u32, condition: bool) -> bool {
     return workgroupUniformLoad(&vote) != 0u;
 }
 
+// The reason why the row has no answer, if any lane has found one.
+fn any_trouble(lane: u32, trouble: u32) -> u32 {
+    workgroupBarrier();
+    if lane == 0u {
+        atomicStore(&failure, 0u);
+    }
+    workgroupBarrier();
+    atomicMax(&failure, (8u - trouble) % 8u);
+    workgroupBarrier();
+    return (8u - atomicLoad(&failure)) % 8u;
+}
+
 // An operand is a cell of `team`, or with its top bit set, one of the `numbers`.
 fn operand(address: u32) -> Wide {
     let is_number = address >= 0x80000000u;

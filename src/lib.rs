@@ -62,6 +62,7 @@ mod progress;
 #[cfg(feature = "cli")]
 mod report;
 mod run;
+mod sort;
 mod sweep;
 mod sync;
 mod syntax;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::node::{Input, Node, Operation, Origin, Statement, Symbol, Type, Value};
+use crate::sort::Sort;
 
 /// The most combinations of constants that a function of choices is worked out for.
 const MAX_COMBINATIONS: usize = 16;
@@ -289,7 +290,7 @@ impl Graph {
         // A mask made of masks stays a choice between two constants, so that any function of it folds.
         let mut constants: Vec<Symbol> =
             [a, b].iter().flat_map(|&side| self.as_select(side).map_or([side; 2], |(_, x, y)| [x, y])).collect();
-        constants.sort();
+        constants.order_by(Ord::cmp);
         constants.dedup();
         if let [first, second] = constants[..]
             && let (Some(wanted), Some(_)) = (self.known(first), self.known(second))

@@ -11,14 +11,16 @@ mod graph;
 mod host;
 mod node;
 mod numbering;
+mod outputs;
 mod recording;
 mod symbol;
 
 pub(crate) use control::{fold, leave_if, repeat, when};
 pub(crate) use elementary::Dyadic;
 pub(crate) use node::{
-    Input, Loop, Node, Operation, Origin, Program, Reason, Space, Statement, Symbol, Type, Variable,
+    Input, Loop, Node, Operation, Origin, Output, Program, Reason, Space, Statement, Symbol, Type, Variable,
 };
 pub(crate) use numbering::Numbering;
+pub(crate) use outputs::{Checked, outputs};
 pub(crate) use recording::{Cases, Refusal, Setting, record, with};
 pub(crate) use symbol::{Choose, Compare};

@@ -256,6 +256,14 @@ pub(crate) struct Loop {
     pub body: Vec<Statement>,
 }
 
+/// A value for a column of the results. A constant column is written by a team's first lane. Otherwise
+/// each lane has its own, or 0 if it writes none.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Output {
+    pub column: Symbol,
+    pub value: Symbol,
+}
+
 /// The whole solve of one instance, from its number to its answers.
 #[derive(Clone, Debug)]
 pub(crate) struct Program {
@@ -267,7 +275,9 @@ pub(crate) struct Program {
     /// The guards that follow from the parameters, and so can come first.
     pub conditions: Vec<(Symbol, Reason)>,
     pub body: Vec<Statement>,
-    pub outputs: Vec<Symbol>,
+    pub outputs: Vec<Output>,
+    /// Of the results.
+    pub columns: usize,
     /// The type of the matrices' entries.
     pub real: Type,
     /// The invocations that solve one instance together.
@@ -281,6 +291,11 @@ pub(crate) struct Program {
 impl Program {
     pub fn value(&self, symbol: Symbol) -> &Value {
         &self.values[symbol.number()]
+    }
+
+    /// The values that its outputs read.
+    pub fn results(&self) -> impl Iterator<Item = Symbol> {
+        self.outputs.iter().flat_map(|output| [output.column, output.value])
     }
 
     /// Calls `visit` with each value that a statement reads, at any depth.

@@ -1,14 +1,14 @@
 //! The recording under way on this thread.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::graph::Graph;
 use super::host::{Domain, cases};
-use super::node::{Node, Operation, Origin, Program, Reason, Statement, Symbol, Type, Variable};
+use super::node::{Node, Operation, Origin, Output, Program, Reason, Statement, Symbol, Type, Variable};
 
 /// A model that takes more values than this to write down is not worth a shader.
 const MAX_VALUES: usize = 600_000;
@@ -58,7 +58,7 @@ pub(super) type Register = (usize, usize);
 pub(super) struct OpenLoop {
     pub before: Vec<Vec<Symbol>>,
     /// The registers that differ from that at some `Break`, and whether this pass has found more.
-    pub exits: std::collections::BTreeMap<Register, Variable>,
+    pub exits: BTreeMap<Register, Variable>,
     pub grew: bool,
     pub ended: Variable,
 }
@@ -71,6 +71,9 @@ pub(crate) struct Recording {
     pub registers: Vec<Vec<Symbol>>,
     pub room: [usize; 2],
     pub handed: Vec<Vec<Symbol>>,
+    /// For each entry that a whole team has fetched: the lane that holds it, and its register there.
+    pub owners: BTreeMap<Symbol, (usize, Symbol)>,
+    pub(super) columns: usize,
     pub(super) variables: Vec<Type>,
     pub(super) loops: Vec<OpenLoop>,
     /// Each axis's position, as an index.
@@ -99,7 +102,7 @@ pub(crate) fn with<T>(work: impl FnOnce(&mut Recording) -> T) -> T {
 /// Records `model`, which returns the outputs. Also tells, for each sample, why the program does not serve it.
 pub(crate) fn record(
     setting: Setting<'_>,
-    model: impl FnOnce() -> Result<Vec<Symbol>, Refusal>,
+    model: impl FnOnce() -> Result<Vec<Output>, Refusal>,
 ) -> (Result<Program, Refusal>, Vec<Option<Reason>>) {
     let outer = CURRENT.replace(Some(Recording::new(setting)));
     let outcome = catch_unwind(AssertUnwindSafe(model)).unwrap_or_else(|cause| {
@@ -122,6 +125,8 @@ impl Recording {
             registers: Vec::new(),
             room: [0; 2],
             handed: Vec::new(),
+            owners: BTreeMap::new(),
+            columns: 0,
             variables: Vec::new(),
             loops: Vec::new(),
             positions: Vec::new(),
@@ -135,11 +140,11 @@ impl Recording {
         }
     }
 
-    fn finish(mut self, outputs: Vec<Symbol>) -> Program {
+    fn finish(mut self, outputs: Vec<Output>) -> Program {
         let body = self.graph.close();
-        let Self { graph, tables, handed, variables, conditions, real, lanes, room, .. } = self;
+        let Self { graph, tables, handed, variables, conditions, columns, real, lanes, room, .. } = self;
         let (values, row_axes) = (graph.values, graph.row_axes);
-        Program { values, tables, handed, variables, conditions, body, outputs, real, lanes, room, row_axes }
+        Program { values, tables, handed, variables, conditions, body, outputs, columns, real, lanes, room, row_axes }
     }
 
     pub fn follows_from_parameters(&self, symbol: Symbol) -> bool {

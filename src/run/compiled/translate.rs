@@ -1,5 +1,7 @@
 //! From a sweep to shaders: its model is recorded once for each shape that its instances take.
 
+use std::collections::BTreeSet;
+
 use super::grid::Grid;
 use crate::backend::gpu::compile::{Obstacle, Shaders};
 use crate::backend::recorder::{Layout, Recorder};
@@ -7,15 +9,15 @@ use crate::batch::{Batch, Halt};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::program::matrix::Precision;
-use crate::program::record::{self, Choose, Compare, Numbering, Program, Reason, Refusal, Setting, Symbol, Type};
+use crate::program::record::{
+    self, Checked, Choose, Compare, Numbering, Output, Program, Reason, Refusal, Setting, Symbol, Type,
+};
 use crate::run::search::recorded_merits;
 use crate::sweep::{Over, Sweep};
 
 /// Every shape's shader looks at every instance, and takes a driver a second or so to compile.
 const MAX_SHAPES: usize = 8;
 const LEAST_PER_SHAPE: usize = 8;
-/// A workgroup gathers each column by itself, and drivers take long over many. Writing them binds the host anyway.
-const MAX_TEAM_COLUMNS: usize = 64;
 /// A shape that a smaller share of the samples has is left to the CPU.
 const RARE: f64 = 0.015;
 /// If more of them would be, the GPU takes the sweep in batches instead.
@@ -78,13 +80,10 @@ impl Translation<'_> {
         let mut numbering = Numbering { extents: self.grid.extents.clone(), row_axes: self.grid.row_axes() };
         let mut order = 1;
         let (planned, mut fates) = self.record(samples, &numbering, None, &mut order);
-        let mut why = match planned {
-            Err(refusal) => return (Err(refusal), fates),
-            Ok(_) if order.pow(2) > MAX_TEAM_COLUMNS && self.sweep.measures.len() > MAX_TEAM_COLUMNS => {
-                return (Err(Refusal("it has over 64 columns of measures, from blocks of an order above 8")), fates);
-            }
-            Ok(_) => Refusal("its blocks are of an order above 32"),
-        };
+        if let Err(refusal) = planned {
+            return (Err(refusal), fates);
+        }
+        let mut why = Refusal("its blocks are of an order above 32");
         for (attempt, layout) in Layout::for_order(order).into_iter().enumerate() {
             let refusal = loop {
                 let (program, own) = self.record(samples, &numbering, Some(layout), &mut order);
@@ -133,19 +132,23 @@ impl Translation<'_> {
     }
 
     /// The error, the measures, and in a search what decides it. Only a row that can stand gets them.
-    fn outputs(&self, parameters: &[Column], estimates: &[Estimate]) -> Vec<Symbol> {
-        let (values, tiny) = (estimates.iter().map(|estimate| estimate.value.symbol(0)), self.precision.tiny());
-        let errors: Vec<Symbol> = estimates.iter().map(|estimate| estimate.relative_error.symbol(0)).collect();
+    fn outputs(&self, parameters: &[Column], estimates: &[Estimate]) -> Vec<Output> {
+        let (tiny, unchecked) = (self.precision.tiny(), |value: Symbol| [value.to(Type::Double), true.into()]);
+        // A matrix has one error for all its entries.
+        let errors: BTreeSet<Symbol> = estimates.iter().map(|estimate| estimate.relative_error.symbol(0)).collect();
+        errors.iter().for_each(|error| error.within(0.0, self.tolerance).guard(Reason::Accuracy));
         // As `is_trusted` has it; but an infinite value is left to the CPU, since no sum could take it.
-        for (value, &error) in values.clone().zip(&errors) {
-            let is_exact = error.equals(0.0);
+        let checked = |estimate: &Estimate| -> Checked {
+            let (value, is_exact) = (estimate.value.symbol(0), estimate.relative_error.symbol(0).equals(0.0));
             let in_range = value.abs().within(is_exact.select(0.0, tiny), is_exact.select(f64::MAX, 1.0 / tiny));
-            (error.within(0.0, self.tolerance) & in_range).guard(Reason::Accuracy);
+            [value.to(Type::Double), in_range]
+        };
+        let mut columns = vec![unchecked(errors.iter().fold(Symbol::from(0.0), |most, &error| most.max(error)))];
+        columns.extend(estimates.iter().map(checked));
+        if let Some(goal) = &self.sweep.goal {
+            columns.extend(recorded_merits(goal, parameters, estimates, self.precision).into_iter().map(unchecked));
         }
-        let error = errors.iter().fold(Symbol::from(0.0), |most, &error| most.max(error));
-        let merits =
-            self.sweep.goal.iter().flat_map(|goal| recorded_merits(goal, parameters, estimates, self.precision));
-        [error].into_iter().chain(values).chain(merits).map(|output| output.to(Type::Double)).collect()
+        record::outputs(&columns)
     }
 }
 

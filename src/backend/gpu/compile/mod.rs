@@ -92,7 +92,7 @@ impl Shaders {
             stages: planned.iter().enumerate().map(stage).collect(),
             memory: [program.room[0], if is_staged { kept.len() } else { 0 }],
             lanes: program.lanes,
-            columns: program.outputs.len(),
+            columns: program.columns,
             tables,
             numbering,
         })

@@ -14,8 +14,7 @@ pub(super) fn prune(program: &mut Program) -> Vec<bool> {
 }
 
 fn needed(program: &Program) -> (Vec<bool>, Vec<bool>) {
-    let mut pending: Vec<Symbol> =
-        program.conditions.iter().map(|pair| pair.0).chain(program.outputs.clone()).collect();
+    let mut pending: Vec<Symbol> = program.conditions.iter().map(|pair| pair.0).chain(program.results()).collect();
     let mut assigned = vec![Vec::new(); program.variables.len()];
     for statement in &program.body {
         statement.walk(&mut |inner| {

@@ -10,7 +10,7 @@ use crate::program::record::{Node, Origin, Program, Statement, Symbol};
 
 pub(super) fn schedule(program: &mut Program) {
     let mut body = std::mem::take(&mut program.body);
-    reorder(program, &mut body, &mut program.outputs.iter().copied().collect());
+    reorder(program, &mut body, &mut program.results().collect());
     program.body = body;
 }
 

@@ -7,7 +7,7 @@ use super::stages::{Kept, Stage};
 use super::tables::Tables;
 use super::tape::Tape;
 use super::writer::Writer;
-use crate::program::record::{Program, Reason, Statement, Symbol, Type, Variable};
+use crate::program::record::{Node, Output, Program, Reason, Statement, Symbol, Type, Variable};
 
 /// The invocations of a workgroup, where each has an instance of its own.
 pub(super) const SOLO_GROUP: usize = 64;
@@ -211,9 +211,9 @@ impl Setting<'_> {
     }
 
     fn solve_rows(&self, out: &mut Writer<'_>, rows: &[Statement]) {
-        let (outputs, mut read) = (&self.program.outputs, Vec::new());
+        let mut read = Vec::new();
         rows.iter().for_each(|statement| self.program.reads(statement, &mut |symbol| read.push(symbol)));
-        read.extend(self.conditions(true).map(|pair| pair.0).chain(outputs.iter().copied()));
+        read.extend(self.conditions(true).map(|pair| pair.0).chain(self.program.results()));
         out.provide(read, |symbol| !self.is_by_row(symbol));
         out.line(format_args!(
             "let trouble_before = trouble;\n{}\nlet slot = task.origin + row;\ntrouble = 0u;",
@@ -227,12 +227,33 @@ impl Setting<'_> {
             self.provide_for(out, statement);
             out.statement(statement);
         }
-        out.provide(outputs.clone(), |_| true);
-        out.line("if (trouble == 0u) & (lane == 0u) {");
-        for (column, &output) in outputs.iter().enumerate() {
-            out.line(format_args!("results[{column}u * parameters.rows + slot] = {};", out.name(output)));
+        self.write_results(out);
+        out.line("}\nif (trouble != 0u) & (lane == 0u) & (fits | (parameters.follows == 0u)) {\nleave_to_host(slot, trouble);\n}\n}");
+    }
+
+    fn write_results(&self, out: &mut Writer<'_>) {
+        out.provide(self.program.results().collect(), |_| true);
+        let (first_lane, dealt): (Vec<Output>, Vec<Output>) = self
+            .program
+            .outputs
+            .iter()
+            .partition(|output| matches!(self.program.value(output.column).node, Node::Constant(_)));
+        let store = |out: &Writer<'_>, Output { column, value }: Output| {
+            format!("results[{} * parameters.rows + slot] = {};", out.name(column), out.name(value))
+        };
+        if !dealt.is_empty() {
+            out.line("trouble = any_trouble(lane, trouble);");
         }
-        out.line("}\n}\nif (trouble != 0u) & (lane == 0u) & (fits | (parameters.follows == 0u)) {\nleave_to_host(slot, trouble);\n}\n}");
+        for output in dealt {
+            out.line(format!(
+                "if (trouble == 0u) & ({} != 0u) {{\n{}\n}}",
+                out.name(output.column),
+                store(out, output)
+            ));
+        }
+        out.line("if (trouble == 0u) & (lane == 0u) {");
+        first_lane.into_iter().for_each(|output| out.line(store(out, output)));
+        out.line("}");
     }
 }
 

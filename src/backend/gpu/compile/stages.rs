@@ -204,7 +204,7 @@ impl Stage {
 
     /// The values and the variables that it reads, and that an earlier dispatch has left.
     pub fn inherited(&self, program: &Program) -> (BTreeSet<Symbol>, BTreeSet<Variable>) {
-        let mut values: BTreeSet<Symbol> = self.rows.iter().flat_map(|_| program.outputs.clone()).collect();
+        let mut values: BTreeSet<Symbol> = self.rows.iter().flat_map(|_| program.results()).collect();
         let mut variables = BTreeSet::new();
         for statement in self.statements() {
             program.reads(statement, &mut |symbol| _ = values.insert(symbol));

@@ -90,7 +90,7 @@ impl Tape {
 
         let program = &*program;
         let live = || (0..needed.len()).filter(|&number| needed[number]).map(Symbol::numbered);
-        let (mut read, mut lists) = (program.outputs.clone(), Vec::new());
+        let (mut read, mut lists) = (program.results().collect::<Vec<_>>(), Vec::new());
         read.extend(program.conditions.iter().map(|pair| pair.0));
         program.body.iter().for_each(|statement| program.reads(statement, &mut |symbol| read.push(symbol)));
         for symbol in live().filter(|&symbol| !is_step(symbol)) {

@@ -264,7 +264,14 @@ impl Recording for Team {
             return (0..view.len()).map(|_| entries::get(tiled.buffer, 0)).collect();
         }
         let (staged, cols) = (self.stage(&[tiled])[0], view.cols() as isize);
-        (0..view.len() as isize).map(|at| staged.get(Symbol::index(at / cols), Symbol::index(at % cols))).collect()
+        let fetch = |at: isize| {
+            let (entry, (lane, slot)) =
+                (staged.get(Symbol::index(at / cols), Symbol::index(at % cols)), tiled.owner([at / cols, at % cols]));
+            let register = entries::get(tiled.buffer, slot);
+            with(|recording| recording.owners.insert(entry, (lane, register)));
+            entry
+        };
+        (0..view.len() as isize).map(fetch).collect()
     }
 
     fn keep_in_memory(&self, _: View) {

@@ -91,6 +91,12 @@ impl Tiled {
         row * self.shape[1].div_ceil(self.side) + col
     }
 
+    /// A lane that holds the entry at this row and column of the view, and its slot.
+    pub fn owner(&self, at: [isize; 2]) -> (usize, usize) {
+        let [i, j] = [0, 1].map(|d| (self.origin[d] + at[0] * self.steps[0][d] + at[1] * self.steps[1][d]) as usize);
+        (i % self.side * self.side + j % self.side, self.slot(i / self.side, j / self.side))
+    }
+
     /// The row or column of the buffer that a lane holds in a slot.
     pub fn held(&self, direction: usize, slot: usize) -> Coordinate {
         Coordinate { direction: (self.shape[direction] > 1).then_some(direction), offset: (slot * self.side) as isize }
