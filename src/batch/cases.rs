@@ -6,7 +6,7 @@ use crate::program::record::{Reason, Refusal};
 use crate::syntax::Formula;
 
 /// The host works through no more cases than this before a run starts: each may take a quadrature.
-const MAX_CASES: usize = 1024;
+const MAX_CASES: usize = 1 << 16;
 
 impl Batch<'_> {
     /// The parameters, with NaN for those that `formula` does not use.
@@ -40,15 +40,10 @@ impl Batch<'_> {
         cases.recorded(&found.iter().map(|case| f64::from(case.is_some())).collect()).symbol(0).guard(Reason::Check);
         let table = |result: usize| {
             let entry = |at: usize| found[at % found.len()].as_ref().unwrap_or(sound)[result].at(at / found.len());
-            cases.recorded(&Column::from_fn(sound[result].len() * found.len(), entry))
+            // A column may be short where all its entries are the same.
+            let len = found.iter().flatten().fold(1, |len, case| case[result].len().max(len));
+            cases.recorded(&Column::from_fn(len * found.len(), entry))
         };
         Ok((0..sound.len()).map(table).collect())
-    }
-
-    /// For a recording in which the parameters of `formula` vary: the batch with their commonest values.
-    pub fn settled(&self, formula: &Formula) -> Option<Self> {
-        let parameters = Some(self.parameters_of(formula)).filter(|own| own.iter().any(Column::is_recorded))?;
-        let settle = |own: &Column| if own.is_recorded() { own.symbol(0).settle().into() } else { own.clone() };
-        Some(Self::new(parameters.iter().map(settle).collect(), 1, 1, self.tolerance, self.backend))
     }
 }

@@ -187,7 +187,7 @@ impl Batch<'_> {
         test: impl Fn(f64) -> bool,
         verdict: &dyn Fn(usize) -> Verdict,
     ) -> Outcome<()> {
-        debug_assert!(column.len() <= self.rows(), "a check runs over systems or rows");
+        assert!(column.len() <= self.rows(), "a check runs over systems or rows");
         if guarded(column, &|x| Column::from(x).is(&test).symbol(0)) || column.all(&test) {
             return Ok(());
         }

@@ -207,9 +207,13 @@ impl<'a> Batch<'a> {
         }
     }
 
+    pub fn is_recording(&self) -> bool {
+        self.backend.is_some_and(|backend| backend.is_recording())
+    }
+
     /// Says why a method is not compiled into a shader, should a recording get this far.
     pub fn never_compiled(&self, why: &'static str) {
-        if self.backend.is_some_and(|backend| backend.is_recording()) {
+        if self.is_recording() {
             Refusal(why).raise();
         }
     }

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::sort::Sort;
+
 /// The files that a pattern matches, in order. A path that exists, or that matches none, stands for itself.
 pub(super) fn expand(pattern: &Path) -> Vec<PathBuf> {
     let mut found = vec![PathBuf::new()];
@@ -13,7 +15,7 @@ pub(super) fn expand(pattern: &Path) -> Vec<PathBuf> {
         };
     }
     found.retain(|path| path.is_file());
-    found.sort();
+    found.order_by(Ord::cmp);
     if found.is_empty() { vec![pattern.to_owned()] } else { found }
 }
 

@@ -1,7 +1,5 @@
 //! Each form in which a file may be saved.
 
-use proptest::prelude::*;
-
 use super::number::Decimal;
 use super::sheet::{Marks, Sheet, Wanted};
 use super::totals::sift_claims;
@@ -97,25 +95,27 @@ fn a_flaw_is_named_with_its_line_and_column() {
     }
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 3000,
-        failure_persistence: None,
-        rng_seed: prop::test_runner::RngSeed::Fixed(8),
-        ..ProptestConfig::default()
-    })]
-
-    #[test]
-    fn no_file_causes_a_panic_or_an_undefined_number(
-        text in "(sep=.?\n)?(paid_amount|Total|Mean|N|[0-9]{1,4}|[-,;\t\"\n\r.%e €é#()]|\n){0,40}",
-        noise in prop::collection::vec(any::<u8>(), 0..4),
-    ) {
-        for bytes in [text.clone().into_bytes(), [&noise, text.as_bytes()].concat()] {
-            for (column, header) in [(0, None), (1, Some(true)), (1, Some(false))] {
-                let found = read(&bytes, Wanted::Place(Place { column, header }), None);
-                prop_assert!(found.unwrap_or_default().iter().all(|amount| amount.is_finite()));
+#[test]
+fn no_file_causes_a_panic_or_an_undefined_number() {
+    const SIGNS: &str = "-,;\t\"\n\r.%e €é#()";
+    let mut random = fastrand::Rng::with_seed(8);
+    for _ in 0..3000 {
+        let sign = |random: &mut fastrand::Rng| random.choice(SIGNS.chars().collect::<Vec<_>>()).unwrap();
+        let mut text =
+            [String::new(), "sep=\n".into(), format!("sep={}\n", sign(&mut random))][random.usize(..3)].clone();
+        for _ in 0..random.usize(..=40) {
+            match random.usize(..7) {
+                word @ ..5 => text += ["paid_amount", "Total", "Mean", "N", "\n"][word],
+                5 => text.extend((0..random.usize(1..=4)).map(|_| random.digit(10))),
+                _ => text.push(sign(&mut random)),
             }
-            prop_assert!(amounts(&bytes, None).unwrap_or_default().iter().all(|amount| amount.is_finite()));
+        }
+        let noise: Vec<u8> = (0..random.usize(..4)).map(|_| random.u8(..)).collect();
+        for bytes in [text.clone().into_bytes(), [&noise, text.as_bytes()].concat()] {
+            let by_place = [(0, None), (1, Some(true)), (1, Some(false))]
+                .map(|(column, header)| read(&bytes, Wanted::Place(Place { column, header }), None));
+            let mut found = by_place.into_iter().chain([amounts(&bytes, None)]).flatten().flatten();
+            assert!(found.all(f64::is_finite), "{bytes:?}");
         }
     }
 }

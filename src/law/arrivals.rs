@@ -5,42 +5,12 @@ use std::marker::PhantomData;
 use super::chain::{classes_of, limit, moves, row_total};
 use super::families::{GammaFamily, GeometricFamily};
 use super::family::Law;
+use super::markov::Markov;
 use super::renewal::{First, Renewal, RenewalSpec};
-use super::{Claims, ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
+use super::{ContinuousLaw, DiscreteLaw, Tables, Time, stationary};
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::program::column::{Column, Grid, entrywise};
 use crate::syntax::{Item, Number, Read};
-
-/// The moves between phases without and with a claim: probabilities, or rates with the diagonal in `quiet`.
-#[derive(Clone, Debug)]
-pub(crate) struct Markov {
-    pub quiet: Grid,
-    pub claim: Grid,
-    /// A row.
-    pub initial: Grid,
-    /// The share of the time in which a wait that had to be cut is not followed exactly.
-    pub error: Column,
-}
-
-impl Markov {
-    /// Makes claims of size 0 into no claims.
-    pub fn thin(&self, claims: &Claims<DiscreteLaw>) -> (Self, Claims<DiscreteLaw>) {
-        let (mut thinned, order) = (self.clone(), self.quiet.rows());
-        let zeros: Vec<Column> = claims.laws().iter().map(|law| law.zero()).collect();
-        if zeros.iter().all(|zero| zero.all_zero()) {
-            return (thinned, claims.clone());
-        }
-        let above = |(law, zero): (&DiscreteLaw, &Column)| zero.select(&law.tail_at(&Column::ZERO), &Column::ONE);
-        let shares: Vec<Column> = claims.laws().iter().zip(&zeros).map(above).collect();
-        for (i, j) in (0..order * order).map(|at| (at / order, at % order)) {
-            if !self.claim[(i, j)].all_zero() {
-                thinned.quiet.add_at(i, j, &(&self.claim[(i, j)] * &zeros[claims.index(i, j)]));
-                thinned.claim[(i, j)] = &self.claim[(i, j)] * &shares[claims.index(i, j)];
-            }
-        }
-        (thinned, claims.map(DiscreteLaw::positive))
-    }
-}
 
 /// The tables of the first wait, and of the others.
 pub(crate) struct Waits {

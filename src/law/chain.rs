@@ -4,6 +4,7 @@ use super::Time;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::numerics::gth::{Entry, censor};
 use crate::program::column::{Column, Grid};
+use crate::sort::Sort;
 use crate::syntax::Number;
 
 /// Probabilities; or in continuous time, rates with any diagonal.
@@ -62,7 +63,7 @@ pub(crate) fn closed_classes(pattern: &[bool], order: usize) -> Vec<Vec<usize>> 
         classes.push((0..order).filter(|&i| members[i]).collect::<Vec<_>>());
         flood(&mut settled, last, false);
     }
-    classes.sort();
+    classes.order_by(Ord::cmp);
     classes
 }
 

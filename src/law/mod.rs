@@ -15,6 +15,7 @@ mod families;
 mod family;
 mod hints;
 mod instances;
+mod markov;
 mod named;
 mod phases;
 mod read;
@@ -24,13 +25,12 @@ mod single;
 mod tests;
 
 pub(crate) use ages::{Age, NEVER, Wait};
-pub(crate) use arrivals::{
-    ContinuousArrivals, ContinuousArrivalsSpec, DiscreteArrivals, DiscreteArrivalsSpec, Markov, Waits,
-};
+pub(crate) use arrivals::{ContinuousArrivals, ContinuousArrivalsSpec, DiscreteArrivals, DiscreteArrivalsSpec, Waits};
 pub(crate) use chain::{closed_classes, long_run, stationary};
 pub(crate) use claims::Claims;
 pub(crate) use continuous::{ContinuousLaw, ContinuousSpec, Single};
 pub(crate) use discrete::{DiscreteLaw, DiscreteSpec};
+pub(crate) use markov::Markov;
 pub(crate) use named::{call, check};
 pub(crate) use phases::Phases;
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::sweep::Sweep;
 use crate::syntax::{Node, Value};
 
@@ -45,7 +46,7 @@ impl Fingerprint {
             Ok(Part { name, hash: hash_file(path).map_err(|error| Error::file("read", path, &error))? })
         };
         let mut data = sweep.files.iter().map(part).collect::<Result<Vec<_>>>()?;
-        data.sort_by(|a, b| a.name.cmp(&b.name));
+        data.order_by(|a, b| a.name.cmp(&b.name));
         let mut hasher = Sha256::new();
         keys.iter()
             .chain(&data)

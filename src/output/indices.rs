@@ -6,6 +6,7 @@
 
 use super::{push_number, push_text};
 use crate::numerics::special::student_bound;
+use crate::sort::Sort;
 use serde::{Deserialize, Serialize};
 
 const CONFIDENCE: f64 = 0.95;
@@ -118,7 +119,7 @@ impl Indices {
 
     /// The file's contents. The intervals come from leaving out one block at a time (the jackknife).
     pub fn csv(mut self) -> Vec<u8> {
-        self.blocks.sort_by_key(|block| (block.group, block.index));
+        self.blocks.order_by_key(|block| (block.group, block.index));
         let mut out = Vec::new();
         for name in &self.grid {
             push_text(&mut out, name);

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Contents, Existing, Lines, Progress, Record, ResultFile, Summary, Tally, instance_of};
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::sweep::Shard;
 
 /// The memory for reading, shared among the shards.
@@ -68,7 +69,7 @@ fn join_sums(paths: &[PathBuf], records: &[Record]) -> Result<Summary> {
         record.sums(path)?.ok_or_else(|| Error::new(cause(), "use it as it is"))
     };
     let mut shards: Vec<_> = paths.iter().zip(records).collect();
-    shards.sort_by_key(|(_, record)| record.shard.index);
+    shards.order_by_key(|(_, record)| record.shard.index);
     let mut joined = read(shards[0])?;
     for &shard in &shards[1..] {
         let sums = read(shard)?;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::durable::{beside, replace};
 use super::{Fingerprint, Indices, Outline, Summary, Tally};
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::sweep::Shard;
 
 /// The format of a record of rows. A new number is taken whenever a field changes its meaning, or
@@ -135,7 +136,7 @@ impl Record {
         self.other_programs.extend(other.other_programs.iter().chain([&other.program, &self.program]).cloned());
         self.program = env!("CARGO_PKG_VERSION").into();
         self.other_programs.retain(|version| *version != self.program);
-        self.other_programs.sort();
+        self.other_programs.order_by(Ord::cmp);
         self.other_programs.dedup();
     }
 

@@ -7,6 +7,7 @@ use super::profile::{Cell, Column, Profile};
 use super::ruler::Ruler;
 use crate::error::Result;
 use crate::output::Reader;
+use crate::sort::Sort;
 
 /// The most parameters and measures that are plotted.
 pub(super) const MAX_INPUTS: usize = 12;
@@ -79,7 +80,7 @@ impl Bins {
         let column = &profile.columns[index];
         let mut names = column.levels.clone().filter(|levels| (1..=most).contains(&levels.len()))?;
         if !column.is_text {
-            names.sort_by(|a, b| a.parse().unwrap_or(f64::NAN).total_cmp(&b.parse().unwrap_or(f64::NAN)));
+            names.order_by(|a, b| a.parse().unwrap_or(f64::NAN).total_cmp(&b.parse().unwrap_or(f64::NAN)));
         }
         Some(Self::named(index, names))
     }
@@ -96,7 +97,7 @@ impl Bins {
     fn levels(column: &Column) -> Option<Vec<(f64, &str)>> {
         let levels = column.levels.as_ref()?.iter().filter_map(|text| Some((text.parse::<f64>().ok()?, text.as_str())));
         let mut levels: Vec<_> = levels.filter(|level| level.0.is_finite()).collect();
-        levels.sort_by(|a, b| a.0.total_cmp(&b.0));
+        levels.order_by(|a, b| a.0.total_cmp(&b.0));
         Some(levels)
     }
 
@@ -227,7 +228,7 @@ pub(super) fn views(profile: &Profile) -> Result<Vec<View>> {
             let explained: f64 = cells.map(|cell| cell.count * deviation(view, cell.mean()).powi(2)).sum();
             view.margins[index].1 = explained / square;
         }
-        view.margins.sort_by(|a, b| b.1.max(0.0).total_cmp(&a.1.max(0.0)));
+        view.margins.order_by(|a, b| b.1.max(0.0).total_cmp(&a.1.max(0.0)));
         plan_pairs(profile, view);
     }
     if inputs.len() > 1 {
@@ -240,7 +241,7 @@ pub(super) fn views(profile: &Profile) -> Result<Vec<View>> {
 fn plan_pairs(profile: &Profile, view: &mut View) {
     let [(first, _), (second, _), ..] = &view.margins[..] else { return };
     let mut pair = [first, second].map(|table| table.inputs[0].clone());
-    pair.sort_by_key(|bins| std::cmp::Reverse((!bins.is_named(), bins.len(), bins.column)));
+    pair.order_by_key(|bins| std::cmp::Reverse((!bins.is_named(), bins.len(), bins.column)));
     let coarse = |bins: &Rc<Bins>| match &bins.names {
         Some(names) if bins.is_few() => Some(Rc::new(Bins::named(bins.column, names.clone()))),
         _ => Bins::new(profile, bins.column, bins.len().min(MAP_BINS)).map(Rc::new),

@@ -10,6 +10,7 @@ use super::profile::Profile;
 use super::ruler::{Ruler, clipped, short};
 use crate::error::Result;
 use crate::output::{Reader, Record};
+use crate::sort::Sort;
 
 /// How every page begins, by which one may be told from a user's own file.
 pub(crate) const OPENING: &str =
@@ -113,7 +114,7 @@ impl Page {
     /// The counts by status, and whatever limits what the page can show.
     pub fn overview(&mut self, profile: &Profile, record: Option<&Record>) {
         let mut statuses: Vec<_> = profile.statuses.iter().collect();
-        statuses.sort_by_key(|(status, _)| *status != "ok");
+        statuses.order_by_key(|(status, _)| *status != "ok");
         let statuses = statuses
             .into_iter()
             .map(|(status, count)| tile(if status == "ok" { "ok" } else { "other" }, status, &count.to_string()));
@@ -124,7 +125,7 @@ impl Page {
             [tile("all", "rows", &profile.rows.to_string())].into_iter().chain(statuses).chain(largest).collect();
         self.html += &format!("<div class=\"counts\">{tiles}</div>\n");
         let mut reasons: Vec<_> = profile.reasons.iter().collect();
-        reasons.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+        reasons.order_by_key(|(_, count)| std::cmp::Reverse(**count));
         self.facts(reasons.into_iter().take(5).map(|(reason, count)| (format!("{count} ×"), reason.clone())));
         match record {
             None => self.note(

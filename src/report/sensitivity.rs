@@ -9,6 +9,7 @@ use super::profile::{Cell, Column, Profile};
 use super::ruler::Ruler;
 use crate::error::Result;
 use crate::output::Reader;
+use crate::sort::Sort;
 
 /// A parameter, with each of its bars' length and the ends of its whisker.
 type Bars = (String, Vec<[f64; 3]>);
@@ -51,7 +52,7 @@ pub(super) fn figures(profile: &Profile, views: &[View], indices: Option<&Path>)
 fn bars(title: &str, mut rows: Vec<Bars>, caption: String) -> Option<Figure> {
     rows.retain(|(_, bars)| bars.iter().all(|bar| bar[0].is_finite()));
     let size = |(_, bars): &Bars| bars.iter().fold(0.0_f64, |size, bar| size.max(bar[0].abs()));
-    rows.sort_by(|a, b| size(a).total_cmp(&size(b)));
+    rows.order_by(|a, b| size(a).total_cmp(&size(b)));
     rows.drain(..rows.len().saturating_sub(MAX_INPUTS));
     let (mut range, mut shapes) = (Cell::EMPTY, Vec::new());
     for (place, (_, bars)) in rows.iter().enumerate() {

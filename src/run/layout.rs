@@ -45,9 +45,9 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    pub fn new(sweep: &Sweep, survey: &Survey, shard: Shard) -> Self {
+    /// `fan` is the candidates that a row's search starts with, which take so many `solves`.
+    pub fn new(sweep: &Sweep, survey: &Survey, shard: Shard, (fan, solves): (u64, u64)) -> Self {
         let deal = Deal::new(sweep, shard);
-        let (fan, solves) = super::search::fan(sweep);
         let unknown = Plan { method: "no kernel", order: 1, entries: 1.0, flops: 1e4 };
         let width = (sweep.space.parameters.len() + 2 * sweep.results().count()) as u64;
         Self {

@@ -10,6 +10,7 @@ mod fleet;
 mod group;
 mod indices;
 mod layout;
+mod pool;
 mod search;
 mod settings;
 mod slopes;
@@ -37,6 +38,7 @@ pub(crate) use trial::Forecast;
 use crate::backend::Backend as _;
 use crate::error::{Error, Result};
 use crate::output::{FORMAT, Fingerprint, Format, Grouping, Outline, Progress, Record, Row, Rows, Status, Summary};
+use crate::sort::Sort;
 use crate::sweep::{Over, Points, Shard, Sweep};
 use crate::sync::lock;
 
@@ -102,7 +104,7 @@ impl<'a> Run<'a> {
         let (tolerance, pool) = (settings.tolerance, settings.pool()?);
         let survey = pool.install(|| Survey::of(sweep, tolerance))?;
         let mut run = Self {
-            layout: Layout::new(sweep, &survey, shard),
+            layout: Layout::new(sweep, &survey, shard, search::fan(sweep)),
             fleet: Fleet::cpu_only(),
             reason: None,
             turn: 0.into(),
@@ -177,7 +179,7 @@ impl<'a> Run<'a> {
     /// Why GPUs have left solves to the CPU, the commonest reason first.
     pub(crate) fn left_to_cpu(&self) -> Vec<(String, u64)> {
         let mut reasons: Vec<_> = lock(&self.left).clone().into_iter().collect();
-        reasons.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+        reasons.order_by_key(|(_, count)| std::cmp::Reverse(*count));
         reasons
     }
 

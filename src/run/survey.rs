@@ -6,6 +6,7 @@ use super::attempt::{Attempt, Finding};
 use super::group::Group;
 use crate::batch::{Plan, Verdict, shown};
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::sweep::{Field, Over, Points, Sweep, pick};
 
 /// Up to this many, every corner is looked at.
@@ -43,7 +44,7 @@ impl Survey {
                 Finding::Solved { .. } | Finding::Unable { .. } => {}
             }
         }
-        survey.plans.sort_by(|a, b| b.flops.total_cmp(&a.flops));
+        survey.plans.order_by(|a, b| b.flops.total_cmp(&a.flops));
         Ok(survey)
     }
 
@@ -81,7 +82,7 @@ fn landmarks(sweep: &Sweep) -> Points {
         };
         spots.push(space.axes.iter().enumerate().map(position).collect());
     }
-    spots.sort();
+    spots.order_by(Ord::cmp);
     spots.dedup();
     let positions = (0..extremes.len()).map(|axis| spots.iter().map(|spot| spot[axis]).collect()).collect();
     sweep.over().iter().fold(space.points_at(spots.len(), positions), |points, over| {

@@ -60,29 +60,37 @@ impl Run<'_> {
     fn try_out(&mut self, fleet: Fleet) -> Option<&'static str> {
         const SLOWER: &str = "a short trial found the CPU quicker than the GPU";
         let (tolerance, precision) = (self.tolerance, fleet.cards[0].backend.precision());
-        let affordable = self.trial_flops() / (self.layout.solves_per_row() * self.layout.plan.flops);
-        const UNTRIED: Refusal = Refusal("one row is too slow for a short trial of its shaders");
-        let shaders = self.pool.install(|| translate(self.sweep, tolerance, precision));
-        let Some(shapes) = shaders.as_ref().ok().filter(|_| affordable >= 1.0) else {
-            self.fleet = fleet;
-            let Some(is_quicker) = self.pool.install(|| self.outruns_cpu(&self.fleet.cards[0])) else {
-                return Some("one instance is too slow for a short trial of the GPU; try --backend gpu");
-            };
-            self.fleet
-                .cards
-                .iter()
-                .for_each(|card| self.load(card, Err(shaders.as_ref().err().copied().unwrap_or(UNTRIED))));
-            return (!is_quicker).then_some(SLOWER);
+        let affordable = (self.trial_flops() / (self.layout.solves_per_row() * self.layout.plan.flops)) as u64;
+        let shaders = match affordable {
+            0 => Err(Refusal("one row is too slow for a short trial of its shaders")),
+            _ => self.pool.install(|| translate(self.sweep, tolerance, precision)),
         };
-        let on_cpu = self.seconds_per_row(affordable as u64);
-        if on_cpu * (self.layout.deal.rows() as f64) < shapes.iter().map(Shaders::compile_seconds).sum() {
+        let shapes = match shaders {
+            Ok(shapes) => shapes,
+            Err(refusal) => {
+                self.fleet = fleet;
+                self.fleet.cards.iter().for_each(|card| self.load(card, Err(refusal)));
+                return match self.pool.install(|| self.outruns_cpu(&self.fleet.cards[0])) {
+                    Some(is_quicker) => (!is_quicker).then_some(SLOWER),
+                    None => Some("one instance is too slow for a short trial of the GPU; try --backend gpu"),
+                };
+            }
+        };
+        let on_cpu = self.seconds_per_row(affordable);
+        if !self.repays_compiling(&shapes, on_cpu) {
             return Some("the CPU would be done before a GPU had compiled the sweep");
         }
         self.fleet = fleet;
+        self.load(&self.fleet.cards[0], Ok(shapes));
         self.pool.install(|| self.compile());
         // A driver may put off compiling until the first dispatch, and that time is spent either way.
         self.seconds_per_row(1);
-        (self.seconds_per_row(affordable as u64) >= on_cpu * self.fleet.cards.len() as f64).then_some(SLOWER)
+        (self.seconds_per_row(affordable) >= on_cpu * self.fleet.cards.len() as f64).then_some(SLOWER)
+    }
+
+    /// Whether the run would last longer than compiling these, at so many seconds a row.
+    fn repays_compiling(&self, shapes: &[Shaders], pace: f64) -> bool {
+        pace * self.layout.deal.rows() as f64 >= shapes.iter().map(Shaders::compile_seconds).sum()
     }
 
     fn trial_flops(&self) -> f64 {
@@ -110,8 +118,8 @@ impl Run<'_> {
         began.elapsed().as_secs_f64() / solved as f64
     }
 
-    /// For a sweep that is sent in batches: times the same points from the middle of the sweep on both, rows that must be redone included.
-    /// None if that would take too long.
+    /// For a sweep in batches: times the same points on both, rows that must be redone included. None if
+    /// that would take too long.
     fn outruns_cpu(&self, card: &Card) -> Option<bool> {
         let (layout, plan) = (&self.layout, &self.layout.plan);
         let affordable = self.trial_flops() / plan.flops;
@@ -192,7 +200,7 @@ impl Run<'_> {
 mod tests {
     use std::sync::atomic::Ordering::Relaxed;
 
-    use super::Fleet;
+    use super::translate;
     use crate::program::matrix::Precision;
     use crate::run::{Backend, Run, Settings};
     use crate::sweep::Sweep;
@@ -213,21 +221,16 @@ mod tests {
     }
 
     #[test]
-    fn no_shader_is_compiled_for_a_sweep_that_the_cpu_ends_sooner() {
-        if crate::backend::gpu::tests::open(Precision::F32).is_none() {
-            return;
-        }
-        let tried = |count: &str| {
+    fn compiling_pays_only_for_a_run_that_lasts_longer() {
+        let pays = |count: &str| {
             let sweep = format!(
                 "[parameters]\np = {{ from = 0.1, to = 0.4, count = {count} }}\n\
                  [model]\nkind = 'qbd'\ndown = [['p']]\nlocal = [[0]]\nup = [['1 - p']]\n[measures]\ng = 'g'"
             );
-            let (sweep, on) = (Sweep::parse(&sweep).unwrap(), |backend| Settings { backend, ..Settings::default() });
-            let mut run = Run::new(&sweep, &on(Backend::Cpu)).unwrap();
-            let reason = run.try_out(Fleet::open(&on(Backend::Gpu)).unwrap());
-            (reason.is_some_and(|reason| reason.contains("before a GPU had compiled")), run.path())
+            let sweep = Sweep::parse(&sweep).unwrap();
+            let run = Run::new(&sweep, &Settings { backend: Backend::Cpu, ..Settings::default() }).unwrap();
+            run.repays_compiling(&translate(&sweep, 1e-8, Precision::F64).unwrap(), 1e-7)
         };
-        assert_eq!(tried("60"), (true, None));
-        assert_eq!(tried("1000000000"), (false, Some("compiled into a shader".into())));
+        assert!(!pays("1000000") && pays("1000000000"));
     }
 }

@@ -30,6 +30,7 @@ pub(crate) use values::Values;
 use crate::batch::Misfits;
 use crate::data::Text;
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::syntax::{Fault, Gleanings, Item, Node, Notice, Read, Scope, suggest};
 
 /// The tables of a sweep file.
@@ -156,7 +157,7 @@ impl Sweep {
         let measures = variants[0].model.columns();
         let goal = tree.get("optimize").map(|table| Goal::read(table, &laws, &mut space, &variants)).transpose()?;
         let Gleanings { mut files, notices } = gleanings;
-        files.sort();
+        files.order_by(Ord::cmp);
         files.dedup();
         let overrides = overrides.iter().map(ToString::to_string).collect();
         let read_sensitivity = |table| Sensitivity::read(table, &space, &measures, sampling.as_ref());

@@ -6,6 +6,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::{Fault, Read, hints};
+use crate::sort::Sort;
 
 /// The deepest nesting of tables and lists.
 const MAX_NESTING: usize = 32;
@@ -54,7 +55,7 @@ fn table(table: &DeTable<'_>, depth: usize) -> Read<Value> {
         Ok(Entry { key: key.get_ref().to_string(), key_span: key.span(), node: node(value, depth + 1)? })
     };
     let mut entries = table.iter().map(entry).collect::<Read<Vec<_>>>()?;
-    entries.sort_by_key(|entry| entry.key_span.start);
+    entries.order_by_key(|entry| entry.key_span.start);
     Ok(Value::Table(entries))
 }
 

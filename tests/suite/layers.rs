@@ -9,20 +9,6 @@ const LAYERS: [&str; 17] = [
     "kernel", "backend", "numerics", "program",
 ];
 
-/// Cycles that are yet to be broken. None may be added.
-const KNOWN_CYCLES: &[&str] = &[
-    "engine/discrete/classes → engine/discrete/risk",
-    "engine/discrete/horizon/inversion → engine/discrete/horizon/lattice",
-    "engine/discrete/planner → engine/discrete/risk",
-    "engine/discrete/sources → engine/discrete/upload → engine/discrete/transform",
-    "engine/discrete/transform → engine/discrete/ultimate",
-    "engine/horizon/pass → engine/horizon/refine",
-    "law/arrivals → law/renewal",
-    "program/matrix/device → program/matrix/mat",
-    "run/fleet → run/settings",
-    "run/layout → run/search",
-];
-
 /// A module's path from the crate's root.
 type Module = Vec<String>;
 
@@ -179,7 +165,7 @@ fn cycles(imports: &BTreeMap<Module, BTreeSet<Module>>) -> Vec<String> {
 #[test]
 fn imports_point_down_and_no_model_imports_another() {
     let depth = |module: &Module| match module.first().map_or("lib", String::as_str) {
-        "error" | "progress" | "sync" => LAYERS.len(),
+        "error" | "progress" | "sort" | "sync" => LAYERS.len(),
         layer => LAYERS.iter().position(|&known| known == layer).unwrap_or_else(|| panic!("`{layer}` is in no layer")),
     };
     let mut faults = Vec::new();
@@ -194,9 +180,8 @@ fn imports_point_down_and_no_model_imports_another() {
 }
 
 #[test]
-fn files_form_no_new_import_cycle() {
-    let mut cycles = cycles(&of_the_crate());
-    cycles.retain(|cycle| !KNOWN_CYCLES.contains(&cycle.as_str()));
+fn files_form_no_import_cycle() {
+    let cycles = cycles(&of_the_crate());
     assert!(cycles.is_empty(), "{cycles:#?}");
 }
 

@@ -132,18 +132,27 @@ unsafe fn portable<L: Loop>(body: &L) {
     unsafe { body.run(Scalar::new()) }
 }
 
+/// Runs `work` as a function of its own, so that it is compiled once for all its callers. Single numbers
+/// lose the fused multiply-add by it.
+#[inline(never)]
+pub(super) fn apart<S: Simd, T>(simd: S, work: impl FnOnce() -> T) -> T {
+    simd.vectorize(work)
+}
+
 /// Repeats a statement for each index below a constant of at most 8. Spelled out, so that small
 /// matrices stay in registers at every level of optimisation.
 macro_rules! unroll {
-    ($index:ident < $count:ident of 4, $body:expr) => {
+    ($index:ident < $count:tt of 4, $body:expr) => {
         unroll!(@each $index, $count, $body, 0 1 2 3)
     };
-    ($index:ident < $count:ident, $body:expr) => {
+    ($index:ident < $count:tt, $body:expr) => {
         unroll!(@each $index, $count, $body, 0 1 2 3 4 5 6 7)
     };
-    (@each $index:ident, $count:ident, $body:expr, $($value:literal)*) => {{
-        $(if $value < $count {
-            let $index: usize = $value;
+    (@each $index:ident, $count:tt, $body:expr, $($value:literal)*) => {{
+        // A constant test keeps the cases that cannot occur from being compiled at all.
+        $(if const { $value < $count } {
+            #[allow(non_upper_case_globals, reason = "it stands for a loop's index")]
+            const $index: usize = $value;
             $body;
         })*
     }};

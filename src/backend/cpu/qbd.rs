@@ -3,8 +3,8 @@
 
 use pulp::Simd;
 
-use super::operand::{Loop, Machine, Operand};
-use super::small::{Row, Square, dot, each, load_column, sum, with_order};
+use super::operand::{Loop, Machine, Operand, apart, lanes};
+use super::small::{MAX_INLINED_ORDER, Row, Square, dot, each, load_column, shared, sum, with_order};
 use super::vector::Vector;
 use crate::program::matrix::{Precision, QuickQbd, View};
 
@@ -165,7 +165,7 @@ impl<const N: usize> Loop for Order<'_, N> {
             let mut step = 0;
             let mut last = false;
             loop {
-                let masses = [chain.down.row_sums(), chain.up.row_sums()];
+                let masses = [chain.down.row_sums(simd), chain.up.row_sums(simd)];
                 if step == 0 && !last {
                     // Only a chain with a phase that cannot fall, and one that cannot rise, can have a trap.
                     killed |= least(&masses[0]).max(least(&masses[1])).if_below(tiny, one, zero).any();
@@ -215,8 +215,8 @@ impl<S: Simd, const N: usize> Chain<S, N> {
     fn censor(&mut self, simd: S, killed: bool) {
         self.rises.set_product(simd, &self.visits, &self.up);
         if killed {
-            let dies = self.visits.apply(&self.killing);
-            let (above, below) = (self.up.apply(&dies), self.down.apply(&dies));
+            let dies = self.visits.apply(simd, &self.killing);
+            let (above, below) = (self.up.apply(simd, &dies), self.down.apply(simd, &dies));
             each!(i < N, self.killed[i] = self.killed[i] + above[i]);
             each!(i < N, self.killing[i] = self.killing[i] + above[i] + below[i]);
         }
@@ -231,7 +231,8 @@ impl<S: Simd, const N: usize> Chain<S, N> {
     fn close(&self, simd: S, masses: &[Row<S, N>; 2], task: &QuickQbd, step: usize, kept: &mut Kept<S, N>) {
         let (zero, one, tiny) =
             (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0), Vector::splat(simd, Precision::F64.tiny()));
-        let back = if step > 0 { (largest(&self.falls.row_sums()) * Vector::splat(simd, 4.0)).min(one) } else { one };
+        let back =
+            if step > 0 { (largest(&self.falls.row_sums(simd)) * Vector::splat(simd, 4.0)).min(one) } else { one };
         let (mut pending, mut share) = (masses[1], tiny);
         for (pending, returned) in pending.iter_mut().zip(&self.returned.0) {
             *pending = *pending * back * back;
@@ -246,7 +247,7 @@ impl<S: Simd, const N: usize> Chain<S, N> {
         }
         if step > task.short_steps {
             // The kernel's `Rounding`, with bounds in place of each phase's and each entry's own figures.
-            let (falls, rises) = (self.falls.row_sums(), self.rises.row_sums());
+            let (falls, rises) = (self.falls.row_sums(simd), self.rises.row_sums(simd));
             let mut balance = zero;
             each!(i < N, balance = balance.max(falls[i].min(rises[i])));
             kept.rounding = kept.rounding + kept.active * kept.amplification * share;
@@ -260,7 +261,11 @@ impl<S: Simd, const N: usize> Chain<S, N> {
         if !ready.any() {
             return;
         }
-        let fates = [self.visits.apply(&masses[0]), self.visits.apply(&masses[1]), self.visits.apply(&self.killing)];
+        let fates = [
+            self.visits.apply(simd, &masses[0]),
+            self.visits.apply(simd, &masses[1]),
+            self.visits.apply(simd, &self.killing),
+        ];
         let a = [dot(&fallen, &fates[0]), dot(&fallen, &fates[1]), dot(&fallen, &fates[2])];
         let b = [dot(&risen, &fates[0]), dot(&risen, &fates[1]), dot(&risen, &fates[2])];
         let [twice, never, coupling] = two_falls(simd, a, b, tiny);
@@ -280,10 +285,10 @@ impl<S: Simd, const N: usize> Chain<S, N> {
     #[inline(always)]
     fn missed(&self, simd: S, kept: &Kept<S, N>) -> Vector<S> {
         let (reach, tiny, mut onward) =
-            (self.falls.row_sums(), Vector::splat(simd, Precision::F64.tiny()), kept.pending);
+            (self.falls.row_sums(simd), Vector::splat(simd, Precision::F64.tiny()), kept.pending);
         let (most, returned) = (largest(&reach), &kept.returned.0);
         each!(i < N, onward[i] = onward[i] * ((dot(&returned[i], &reach) + most * tiny) / (sum(&returned[i]) + tiny)));
-        let mut missed = self.visits.apply(&onward);
+        let mut missed = self.visits.apply(simd, &onward);
         each!(i < N, missed[i] = missed[i] / (reach[i] + tiny));
         largest(&missed)
     }
@@ -313,19 +318,21 @@ fn rank_one<S: Simd, const N: usize>(
     spread: Vector<S>,
     tiny: Vector<S>,
 ) -> (Row<S, N>, Vector<S>) {
-    let mut landing = block.0[0];
-    for row in &block.0[1..] {
-        each!(j < N, landing[j] = landing[j] + row[j]);
-    }
-    let (scale, mut excess) = (Vector::splat(simd, 1.0) / (sum(&landing) + tiny), [Vector::splat(simd, 0.0); N]);
-    each!(j < N, landing[j] = landing[j] * scale);
-    for (row, &mass) in block.0.iter().zip(mass) {
-        each!(j < N, {
-            let fitted = mass * landing[j];
-            excess[j] = excess[j].max((row[j] - fitted).abs() - spread * fitted);
-        });
-    }
-    (landing, largest(&excess))
+    shared!(simd, {
+        let mut landing = block.0[0];
+        for row in &block.0[1..] {
+            each!(j < N, landing[j] = landing[j] + row[j]);
+        }
+        let (scale, mut excess) = (Vector::splat(simd, 1.0) / (sum(&landing) + tiny), [Vector::splat(simd, 0.0); N]);
+        each!(j < N, landing[j] = landing[j] * scale);
+        for (row, &mass) in block.0.iter().zip(mass) {
+            each!(j < N, {
+                let fitted = mass * landing[j];
+                excess[j] = excess[j].max((row[j] - fitted).abs() - spread * fitted);
+            });
+        }
+        (landing, largest(&excess))
+    })
 }
 
 /// The twin of the kernel's function of this name.

@@ -4,11 +4,32 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::operand::{Operand, lanes, unroll};
+use super::operand::{Operand, apart, lanes, unroll};
 use super::vector::Vector;
 
 /// The pivots of an inverse that are applied to the other rows in one pass.
 const PANEL: usize = 4;
+
+/// Up to this order an operation is too short to pay for a call.
+pub(super) const MAX_INLINED_ORDER: usize = 5;
+
+/// An operation that the fused QBD does in several places. Written out in each, for every order and
+/// instruction set, they would be a third of all that the program takes to compile.
+macro_rules! shared {
+    ($simd:expr, $body:expr) => {
+        if const { N <= MAX_INLINED_ORDER && lanes::<S>() > 1 } {
+            $body
+        } else {
+            apart(
+                $simd,
+                #[inline(always)]
+                || $body,
+            )
+        }
+    };
+}
+
+pub(super) use shared;
 
 /// Runs `$body` with the constant `$name` set to `$order`, which is one of the listed orders.
 macro_rules! with_order {
@@ -106,21 +127,21 @@ impl<S: Simd, const N: usize> Square<S, N> {
     }
 
     #[inline(always)]
-    pub fn row_sums(&self) -> Row<S, N> {
-        let mut sums = self.0[0];
-        for (total, row) in sums.iter_mut().zip(&self.0) {
-            *total = sum(row);
-        }
-        sums
+    pub fn row_sums(&self, simd: S) -> Row<S, N> {
+        shared!(simd, {
+            let mut sums = self.0[0];
+            each!(i < N, sums[i] = sum(&self.0[i]));
+            sums
+        })
     }
 
     #[inline(always)]
-    pub fn apply(&self, column: &Row<S, N>) -> Row<S, N> {
-        let mut result = *column;
-        for (entry, row) in result.iter_mut().zip(&self.0) {
-            *entry = dot(row, column);
-        }
-        result
+    pub fn apply(&self, simd: S, column: &Row<S, N>) -> Row<S, N> {
+        shared!(simd, {
+            let mut result = *column;
+            each!(i < N, result[i] = dot(&self.0[i], column));
+            result
+        })
     }
 
     #[inline(always)]
@@ -148,44 +169,34 @@ impl<S: Simd, const N: usize> Square<S, N> {
         self.product(simd, None, b, false);
     }
 
-    /// Only a processor without SIMD takes these products in single numbers. It gains nothing from
-    /// their being inlined, which is slow to compile.
     #[inline(always)]
     fn product(&mut self, simd: S, a: Option<&Self>, b: &Self, add: bool) {
-        #[inline(never)]
-        fn apart<S: Simd, const N: usize>(
-            out: &mut Square<S, N>,
-            simd: S,
-            a: Option<&Square<S, N>>,
-            b: &Square<S, N>,
-            add: bool,
-        ) {
-            out.banded_product(simd, a, b, add);
-        }
-        if const { lanes::<S>() == 1 } { apart(self, simd, a, b, add) } else { self.banded_product(simd, a, b, add) }
+        shared!(simd, self.banded_product(simd, a, b, add));
     }
 
-    /// Works in bands of as many rows as the registers hold. With no `a`, the left factor is `self`.
+    /// The rows of a product that the registers hold.
+    const HEIGHT: usize = match (if lanes::<S>() == 4 { 12 } else { 20 }) / N {
+        0 => 1,
+        held => N.div_ceil(N.div_ceil(held)),
+    };
+
+    /// Works in bands of rows. With no `a`, the left factor is `self`.
     #[inline(always)]
     fn banded_product(&mut self, simd: S, a: Option<&Self>, b: &Self, add: bool) {
-        let height = const {
-            let held = (if lanes::<S>() == 4 { 12 } else { 20 }) / N;
-            if held == 0 { 1 } else { N.div_ceil(N.div_ceil(held)) }
-        };
-        for band in 0..N.div_ceil(height) {
+        for band in 0..N.div_ceil(Self::HEIGHT) {
             let mut sums = [[Vector::splat(simd, 0.0); N]; 4];
             // The last band may reach past the matrix: it then finds the last row twice.
-            let top = band * height;
+            let top = band * Self::HEIGHT;
             let rows = [top, (top + 1).min(N - 1), (top + 2).min(N - 1), (top + 3).min(N - 1)];
             let left = match a {
                 Some(a) => a,
                 None => &*self,
             };
-            unroll!(i < height of 4, if add { sums[i] = self.0[rows[i]] });
+            unroll!(i < (Self::HEIGHT) of 4, if add { sums[i] = self.0[rows[i]] });
             for k in 0..N {
-                unroll!(i < height of 4, each!(j < N, sums[i][j] = sums[i][j].plus_product(left.0[rows[i]][k], b.0[k][j])));
+                unroll!(i < (Self::HEIGHT) of 4, each!(j < N, sums[i][j] = sums[i][j].plus_product(left.0[rows[i]][k], b.0[k][j])));
             }
-            unroll!(i < height of 4, self.0[rows[i]] = sums[i]);
+            unroll!(i < (Self::HEIGHT) of 4, self.0[rows[i]] = sums[i]);
         }
     }
 
@@ -194,14 +205,13 @@ impl<S: Simd, const N: usize> Square<S, N> {
     #[inline(always)]
     pub fn invert(&mut self, simd: S, mut slack: Row<S, N>) {
         const { assert!(N <= 4 * PANEL) };
-        let panels = N.div_ceil(PANEL);
-        unroll!(panel < panels of 4, {
+        unroll!(panel < (N.div_ceil(PANEL)) of 4, {
             let (top, rows) = (panel * PANEL, PANEL.min(N - panel * PANEL));
-            unroll!(k < rows of 4, self.eliminate(simd, &mut slack, top + k, top..top + rows));
+            unroll!(k < (N.saturating_sub(panel * PANEL)) of 4, self.eliminate(simd, &mut slack, top + k, top..top + rows));
             for i in (0..N).filter(|i| !(top..top + rows).contains(i)) {
                 let (factors, mut row) = (self.0[i], self.0[i]);
-                unroll!(k < rows of 4, row[top + k] = Vector::splat(simd, 0.0));
-                unroll!(k < rows of 4, {
+                unroll!(k < (N.saturating_sub(panel * PANEL)) of 4, row[top + k] = Vector::splat(simd, 0.0));
+                unroll!(k < (N.saturating_sub(panel * PANEL)) of 4, {
                     each!(j < N, row[j] = row[j].plus_product(factors[top + k], self.0[top + k][j]));
                     slack[i] = slack[i].plus_product(factors[top + k], slack[top + k]);
                 });
@@ -210,23 +220,13 @@ impl<S: Simd, const N: usize> Square<S, N> {
         });
     }
 
-    /// As with [`product`](Self::product), the orders that only the fused QBD has are not inlined without SIMD.
+    /// The orders that only the fused QBD has come in single numbers only on a processor without SIMD.
     #[inline(always)]
     fn eliminate(&mut self, simd: S, slack: &mut Row<S, N>, k: usize, panel: Range<usize>) {
-        #[inline(never)]
-        fn apart<S: Simd, const N: usize>(
-            square: &mut Square<S, N>,
-            simd: S,
-            slack: &mut Row<S, N>,
-            k: usize,
-            panel: Range<usize>,
-        ) {
-            square.pivot(simd, slack, k, panel);
-        }
         if const { lanes::<S>() == 1 && N > 8 } {
-            apart(self, simd, slack, k, panel)
+            apart(simd, || self.pivot(simd, slack, k, panel));
         } else {
-            self.pivot(simd, slack, k, panel)
+            self.pivot(simd, slack, k, panel);
         }
     }
 

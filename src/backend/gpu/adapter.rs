@@ -6,6 +6,7 @@ use wgpu::DeviceType;
 
 use super::allotment::{Access, Allotment, Identity, Rosters};
 use crate::error::Error;
+use crate::sort::Sort;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Adapter {
@@ -49,7 +50,7 @@ fn find() -> Vec<Adapter> {
         .filter(|handle| handle.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS))
         .map(|handle| Adapter { info: handle.get_info(), handle, access: Access::Open })
         .collect();
-    found.sort_by_key(|adapter| {
+    found.order_by_key(|adapter| {
         (adapter.is_software(), adapter.info.device_type != DeviceType::DiscreteGpu, !adapter.has_f64())
     });
     found

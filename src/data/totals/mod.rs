@@ -10,6 +10,7 @@ mod unmarked;
 use marked::{Audit, odd_rows};
 
 use super::sheet::{Flaw, Flaws, Sheet};
+use crate::sort::Sort;
 
 /// The most rows that a warning lists.
 const MAX_LISTED: usize = 5;
@@ -55,7 +56,7 @@ fn carry_out(
     mut verdicts: Vec<(usize, Verdict)>,
     column: Option<usize>,
 ) -> Result<Vec<String>, Flaw> {
-    verdicts.sort_by_key(|(row, _)| *row);
+    verdicts.order_by_key(|(row, _)| *row);
     let remedy = "remove the row if it is no data; if every row is data, add totals = false";
     let about = |row: usize, why: &str| match column {
         Some(column) => sheet.flaw(row, column, why, remedy),

@@ -7,6 +7,7 @@ use crate::engine::lundberg;
 use crate::numerics::estimate::Estimate;
 use crate::numerics::gth::Equations;
 use crate::program::column::{Column, entrywise};
+use crate::sort::Sort;
 
 /// exp(r · claim) overflows a little above this.
 const MAX_EXPONENT: f64 = 700.0;
@@ -31,7 +32,7 @@ pub(super) fn adjustment_coefficient(batch: &Batch<'_>, risk: &Risk) -> Outcome<
     let mut phases: Vec<usize> = (0..risk.phases())
         .filter(|&i| classes.reached[i] && classes.of_phase(i).is_none_or(|class| class.falls))
         .collect();
-    phases.sort_by_key(|&i| classes.of_phase(i).is_some());
+    phases.order_by_key(|&i| classes.of_phase(i).is_some());
     let mut ceiling = Column::from(MAX_EXPONENT / risk.rise() as f64);
     let mut bounded = Column::ONE;
     for law in risk.laws().iter().filter(|law| phases.iter().any(|&i| law.from[i].any(|from| from > 0.0))) {

@@ -1,8 +1,9 @@
 //! The measures of a risk process in discrete time: their options, and who computes each.
 
+use super::discount::Discount;
 use super::risk::{Lower, Risk};
 use super::ruin::Ultimate;
-use super::transform::{Discount, Solver};
+use super::transform::Solver;
 use super::{horizon, lundberg};
 use crate::batch::{Batch, Outcome};
 use crate::measure::{self, Key, Kind, Measure, Offer, Options, Refusal};

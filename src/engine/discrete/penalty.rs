@@ -9,7 +9,7 @@ use crate::law::{DiscreteLaw, Tables};
 use crate::measure::penalty::{BEFORE, DEFICIT, Penalty, SinglePenalty};
 use crate::numerics::interval::Interval;
 use crate::numerics::series::{Sums, Tail};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// The levels that share their nodes. An entry's bits depend on its block only.
 const BLOCK: usize = 128;
@@ -18,9 +18,8 @@ const MAX_TERMS: f64 = 1e11;
 /// A bound on the rest of a sum is not worth tightening below this share of it.
 const TIGHT: f64 = 1e-16;
 
-/// ±∞ where a penalty grows in `variable` at an exponential rate that the law cannot bear; 1 where the
-/// rate is so near to that that the terms matter until they overflow; else 0.
-pub(super) fn explosion(penalty: &Penalty<'_>, law: &DiscreteLaw, variable: usize) -> Column {
+/// The exponential rate at which a penalty grows in `variable`, with the penalty's sign; 0 if it grows more slowly.
+pub(super) fn exponential_rate(penalty: &Penalty<'_>, variable: usize) -> Column {
     let along = |size: f64| {
         let (far, near) = (Column::from(size), Column::from(2.0));
         if variable == BEFORE { penalty.at(&far, &near) } else { penalty.at(&near, &far) }
@@ -29,8 +28,7 @@ pub(super) fn explosion(penalty: &Penalty<'_>, law: &DiscreteLaw, variable: usiz
         return Column::ZERO;
     }
     let values: Vec<Column> = (0..50).map(|power| along(f64::from(power).exp2())).collect();
-    let abscissa = law.abscissa();
-    Column::from_fn(abscissa.len().max(values[0].len()), |s| {
+    Column::from_fn(values[0].len(), |s| {
         let finite = values.iter().rposition(|value| value.at(s).is_finite()).filter(|&last| last >= 3);
         // A second difference on this scale leaves the rate, whatever power multiplies it.
         let rate = |last: usize| {
@@ -40,11 +38,19 @@ pub(super) fn explosion(penalty: &Penalty<'_>, law: &DiscreteLaw, variable: usiz
         let explodes = |&last: &usize| {
             last + 1 < values.len() && rate(last) >= 0.999 * rate(last - 1) && rate(last) * (last as f64).exp2() > 100.0
         };
-        finite.filter(explodes).map_or(0.0, |last| match rate(last) / abscissa.at(s) {
-            share if share >= 1.0 - 1e-9 => f64::INFINITY.copysign(values[last].at(s)),
-            share => f64::from(share > 0.95),
-        })
+        finite.filter(explodes).map_or(0.0, |last| rate(last).copysign(values[last].at(s)))
     })
+}
+
+/// ±∞ where the law cannot bear a penalty of this [`exponential_rate`]; 1 where the rate is so near to
+/// that that the terms matter until they overflow; else 0.
+pub(super) fn explosion(rate: &Column, law: &DiscreteLaw) -> Column {
+    if !rate.is_recorded() && rate.all(|rate| rate == 0.0) {
+        return Column::ZERO;
+    }
+    let share = entrywise!(rate, abscissa = law.abscissa() => rate.equals(0.0).select(0.0, rate.abs() / abscissa));
+    let infinite = entrywise!(rate => rate.below(0.0).select(f64::NEG_INFINITY, f64::INFINITY));
+    entrywise!(share, infinite => share.at_least(1.0 - 1e-9).select(infinite, share.above(0.95).select(1.0, 0.0)))
 }
 
 /// `value` of 0 to `count` − 1, each `width` times.
@@ -177,7 +183,7 @@ impl<'a> Expectation<'a> {
     }
 
     fn unless_wild(&self, mut sums: Sums, variable: usize) -> Sums {
-        let explosion = explosion(&self.penalty, self.law, variable);
+        let explosion = explosion(&exponential_rate(&self.penalty, variable), self.law);
         for i in (0..sums.values.len()).filter(|&i| explosion.at(i) != 0.0) {
             (sums.values[i], sums.uncertainties[i]) = (explosion.at(i), f64::INFINITY);
         }

@@ -2,12 +2,12 @@
 //!
 //! Sizes are powers of 2 that depend on a row's own values only, and batches split by them.
 
+use super::method::Method;
 use super::risk::Risk;
 use crate::batch::{Batch, MAX_ORDER, Outcome, Plan};
 use crate::kernel::qbd;
 use crate::law::DiscreteLaw;
 use crate::program::column::Column;
-use crate::syntax::{Item, Read};
 
 /// A probability below this counts as 0.
 pub(super) const NEGLIGIBLE: f64 = 1e-300;
@@ -17,32 +17,6 @@ const SMALL_ORDER: f64 = 16.0;
 const HEAVY_DEPTH: usize = 256;
 /// The steps that Newton's method usually takes.
 const NEWTON_STEPS: f64 = 10.0;
-
-/// The key `method`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Method {
-    Auto,
-    /// Use the claims' phase-type form.
-    Qbd,
-    /// Use their table.
-    Ladder,
-    /// Over a finite horizon, step through time; or invert the generating function.
-    Stepping,
-    Inversion,
-}
-
-impl Method {
-    pub fn read(model: &Item<'_>) -> Read<Self> {
-        let words = [
-            ("auto", Self::Auto),
-            ("qbd", Self::Qbd),
-            ("ladder", Self::Ladder),
-            ("stepping", Self::Stepping),
-            ("inversion", Self::Inversion),
-        ];
-        Ok(model.optional("method", |word| word.word(&words))?.unwrap_or(Self::Auto))
-    }
-}
 
 /// Whether the law has no exponential moment.
 pub(super) fn is_heavy(batch: &Batch<'_>, law: &DiscreteLaw) -> Outcome<bool> {

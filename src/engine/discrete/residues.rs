@@ -37,7 +37,7 @@ impl MeanPenalties {
             let beyond = if with_beyond { expectation.beyond(levels, &on_levels) } else { Sums::zeros(width) };
             return Ok(Self { width, on_levels, beyond });
         };
-        debug_assert_eq!(penalty.shift, 0, "no model with a shift has a finer lattice");
+        assert_eq!(penalty.shift, 0, "no model with a shift has a finer lattice");
         let of_residue = |residue: usize| {
             let formula = at_residue(penalty.formula, parts, residue, (residue + ahead) % parts);
             let (penalty, ahead) = (Penalty { formula: &formula, ..penalty }, (residue + ahead) / parts);

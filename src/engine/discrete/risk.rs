@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::classes::Classes;
-use super::planner::Method;
+use super::method::Method;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::law::DiscreteLaw;
 use crate::program::column::{Column, Grid};
@@ -58,7 +58,7 @@ pub(crate) struct Risk {
     /// Where that comes from cutting off long waits: the least that the level gains in such a wait.
     pub cut_gain: Option<usize>,
     pub method: Method,
-    classes: OnceCell<Rc<Classes>>,
+    pub(super) classes: OnceCell<Rc<Classes>>,
 }
 
 /// The claims of size k move the phases by `start · movesᵏ⁻¹ · exit`.
@@ -130,15 +130,6 @@ impl Risk {
     /// The largest premium, but at least 1.
     pub fn rise(&self) -> usize {
         self.premiums.iter().copied().fold(1, usize::max)
-    }
-
-    /// The long run of the phases.
-    pub(super) fn classes(&self, batch: &Batch<'_>) -> Outcome<Rc<Classes>> {
-        if let Some(classes) = self.classes.get() {
-            return Ok(classes.clone());
-        }
-        let classes = Rc::new(Classes::of(batch, self)?);
-        Ok(self.classes.get_or_init(|| classes).clone())
     }
 
     /// Each law once, with the probability in each phase of a claim that has it.

@@ -3,9 +3,10 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use super::discount::Discount;
 use super::planner::NEGLIGIBLE;
 use super::risk::Risk;
-use super::transform::{Discount, Payoff, Solver};
+use super::transform::{Payoff, Solver};
 use crate::batch::{Batch, Outcome};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Transform};

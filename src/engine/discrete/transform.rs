@@ -2,12 +2,12 @@
 
 use std::cell::{Cell, OnceCell};
 
+use super::discount::{Discount, slope_step};
 pub(super) use super::payoff::Payoff;
 use super::planner::{self, Reach};
 use super::risk::Risk;
+use super::solved::Solved;
 use super::sources::Role;
-use super::ultimate::Solved;
-use super::upload::slope_step;
 use crate::batch::{Batch, Outcome, Plan};
 use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, entrywise};
@@ -17,32 +17,6 @@ use crate::program::matrix::{Device, Mat, Precision};
 const PAYOFFS_AT_ONCE: usize = 16;
 /// Each attempt takes four times the levels of the last.
 const MAX_ATTEMPTS: u32 = 7;
-
-/// The factor per period, for each of so many copies of each system.
-#[derive(Clone)]
-pub(super) struct Discount {
-    pub re: Column,
-    pub im: Option<Column>,
-    pub copies: usize,
-    /// Whether the imaginary parts of the results are to hold their slopes in the factor.
-    pub slope: bool,
-}
-
-impl Discount {
-    pub fn real(factor: Column) -> Self {
-        Self { re: factor, im: None, copies: 1, slope: false }
-    }
-
-    /// Inside the unit circle. Copy c of system s is at `c * systems + s`.
-    pub fn complex(re: Column, im: Column, copies: usize) -> Self {
-        Self { re, im: Some(im), copies, slope: false }
-    }
-
-    /// 1, with a step along the imaginary axis that gives the slope without a subtraction (Squire and Trapp 1998).
-    pub fn slope() -> Self {
-        Self { slope: true, ..Self::real(Column::ONE) }
-    }
-}
 
 pub(super) enum Target<'a> {
     Ruin(Payoff<'a>),

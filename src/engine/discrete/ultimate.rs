@@ -3,12 +3,12 @@
 //! With phase-type claims, the claim's phase as it crosses 0 settles the deficit. Everything else is
 //! an occupation sum over the walk's factors, which come from the QBD or from Newton's method.
 
-use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
-use super::overshoot;
-use super::penalty::{explosion, points};
+use super::overshoot::{self, Overshoots};
+use super::penalty::{explosion, exponential_rate};
 use super::planner::{self, Reach};
+use super::solved::{AtRuin, Factored};
 use super::sources::{Extent, Source, sources};
 use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
@@ -17,37 +17,13 @@ use crate::kernel::ladder::{Descent, Factors, Rates};
 use crate::measure::penalty::{BEFORE, DEFICIT, Penalty};
 use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, entrywise};
-use crate::program::matrix::{Device, Mat};
+use crate::program::matrix::Mat;
 
 /// The most operations, and levels, that an attempt after the first may take.
 const MAX_RETRY_FLOPS: f64 = 1e11;
 const MAX_MARGIN: usize = 1 << 20;
 /// A bound on the relative error of the probabilities of waits and claims, apart from any cut.
 const WAIT_ERROR: f64 = 1e-12;
-
-/// The solves that a system's measures share.
-#[derive(Default)]
-pub(super) struct Solved {
-    at_ruin: OnceCell<AtRuin>,
-    factored: RefCell<Vec<Rc<Factored>>>,
-}
-
-struct AtRuin {
-    descent: Descent,
-    /// For each row, the claim's phase on the first level below 0.
-    phases: Mat,
-    /// For each row, their relative error.
-    error: Mat,
-}
-
-struct Factored {
-    margin: usize,
-    levels: usize,
-    device: Device,
-    pair: [Factors; 2],
-    /// 1 × 1: the relative error that the second of the pair does not show.
-    error: Mat,
-}
 
 impl Solver<'_> {
     fn descent(&self, uploader: &Uploader<'_>) -> Outcome<Descent> {
@@ -121,23 +97,17 @@ impl Solver<'_> {
 
     /// A penalty on the deficit alone, unless it is not finite throughout.
     fn by_deficit(&self, penalty: &Penalty<'_>, order: usize) -> Outcome<Option<Transform>> {
-        let settled = self.batch.settled(penalty.formula);
-        let penalty = &settled.as_ref().map_or(*penalty, |batch| Penalty { batch, ..*penalty });
-        let (batch, width) = (self.batch, penalty.width());
-        let (mut terms, mut wild) = (penalty.kinks()?[DEFICIT].max(16), Column::ZERO);
-        let (singles, mut end) = (penalty.singles(), Column::ZERO);
+        let batch = self.batch;
+        let [kink, rate] = penalty.case_by_case(|penalty| {
+            Ok([(penalty.kinks()?[DEFICIT] as f64).into(), exponential_rate(penalty, DEFICIT)])
+        })?;
+        let (mut terms, mut wild, mut end) = ((batch.enough(&kink)? as usize).max(16), Column::ZERO, Column::ZERO);
         for law in self.risk.laws() {
             terms = terms.max(planner::depth(batch, &law.size)?);
-            wild = wild.max(&explosion(penalty, &law.size, DEFICIT).abs());
+            wild = wild.max(&explosion(&rate, &law.size).abs());
             end = end.max(&planner::extent(&law.size, planner::NEGLIGIBLE, 1 << 62));
         }
-        let table = |terms: usize| penalty.at(&Column::ZERO, &points(terms, width, |k| k + 1.0));
-        let by_system = |table: &Column| {
-            Column::from_fn(width, |s| {
-                f64::from(table.values().iter().skip(s % table.len()).step_by(width).any(|w| !w.is_finite()))
-            })
-        };
-        if batch.branch(&wild.max(&by_system(&table(terms))), |wild| wild != 0.0)? {
+        if batch.branch(&wild.max(&overshoot::overflows(penalty, terms)?), |wild| wild != 0.0)? {
             return Ok(None);
         }
         let end = batch.enough(&end)?.min(2f64.powi(62));
@@ -150,10 +120,8 @@ impl Solver<'_> {
             let mut plan = planner::qbd_plan(self.risk, order, batch.depth());
             plan.entries += (terms * (order + 4) + end.max(terms as f64).log2() as usize * order * order) as f64;
             self.begin(plan)?;
-            // The penalty is not wild, so where it overflows the law has long since ended.
-            let table = table(terms).map(|w| if w.is_finite() { w } else { 0.0 });
-            let table = phases.device().upload_flat(terms, 1, table.values(), width);
-            let (means, weights) = (overshoot::means(&descent.claims, &table, &singles, end), phases.abs());
+            let means = Overshoots::new(penalty, terms, end, phases.device())?.means(&descent.claims);
+            let weights = phases.abs();
             let errors = (&weights * means.sizes).times(error).plus_product(&weights, &means.absolute_errors);
             Ok(self.read(&(phases * means.values), &errors)?.pop())
         })?;

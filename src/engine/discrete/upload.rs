@@ -1,17 +1,12 @@
 //! A risk process on a device, at one discount factor.
 
+use super::discount::{Discount, slope_step};
 use super::planner;
 use super::risk::Risk;
-use super::transform::Discount;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::{Anchor, Phased, Rates, Series, Tabled, Walk};
 use crate::program::column::{Column, Grid, entrywise};
 use crate::program::matrix::{Device, Mat};
-
-/// The imaginary step whose effect is the slope in the discount factor.
-pub(super) fn slope_step(device: &Device) -> f64 {
-    device.epsilon() * device.epsilon()
-}
 
 #[derive(Clone)]
 pub(super) struct Uploader<'a> {
@@ -111,7 +106,7 @@ impl<'a> Uploader<'a> {
         let mut totals = self.by_landing(|_, _| Column::ONE);
         if self.risk.premiums.contains(&0) {
             // A quiet period without a premium ends as a claim may, so every phase is a landing.
-            debug_assert_eq!(planner::landings(self.risk), m);
+            assert_eq!(planner::landings(self.risk), m);
             for sums in [&mut beyond, &mut totals].into_iter().chain(&mut moment) {
                 *sums = &*sums * &claims.landings;
             }

@@ -5,6 +5,7 @@ use super::{CONE_SHARE, Case, Frame, LEVELS, Lattice, Process, Size};
 use crate::batch::{Batch, Outcome, Plan};
 use crate::program::lattice::Problem;
 use crate::progress::Periods;
+use crate::sort::Sort;
 
 /// Plans are timed at the pace of small matrices, which long rows beat by about this much.
 const WORK_PER_FLOP: f64 = 8.0;
@@ -23,7 +24,7 @@ pub(super) struct Pass {
 
 impl Pass {
     pub fn new(process: &dyn Process, case: Case, lattice: Lattice, mut members: Vec<Member>) -> Self {
-        members.sort_by(|a, b| b.query.horizon.total_cmp(&a.query.horizon));
+        members.order_by(|a, b| b.query.horizon.total_cmp(&a.query.horizon));
         let mut starts: Vec<_> = members.iter().map(|member| member.query.start).collect();
         starts.sort_unstable();
         starts.dedup();

@@ -1,9 +1,10 @@
 //! The mean penalty from one claim on each level, split into shares that can be stepped.
 
 use crate::batch::{Batch, Outcome};
-use crate::engine::discrete::{MeanPenalties, Penalty};
+use crate::engine::discrete::MeanPenalties;
 use crate::kernel::lattice::Level;
 use crate::law::DiscreteLaw;
+use crate::measure::penalty::Penalty;
 
 /// Each attempt at the sums over the claim's size takes more terms.
 const ATTEMPTS: u32 = 3;

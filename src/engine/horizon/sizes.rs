@@ -9,9 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use super::penalty::{Means, Share};
 use super::{Case, Payoff, Stake};
 use crate::batch::{Batch, Outcome};
-use crate::engine::discrete::Penalty;
 use crate::kernel::lattice::{Kernel, Level, Recurrence, Sheet, convolution_cost};
 use crate::law::{DiscreteLaw, Phases, Tables};
+use crate::measure::penalty::Penalty;
 use crate::program::column::Column;
 use crate::syntax::Formula;
 

@@ -150,6 +150,9 @@ impl ClaimStages {
 
     /// The mean of a penalty in the deficit alone. It is read at 0 only if the model `creeps`.
     pub fn penalty(&self, batch: &Batch<'_>, formula: &Formula, creeps: bool) -> Outcome<Payoff> {
+        if !batch.is_recording() {
+            return self.means(batch, formula, creeps);
+        }
         let rates = self.laws.iter().flat_map(|law| law.matrix.entries().iter().chain(law.exit.entries()));
         let found = batch.case_by_case(&rates.cloned().collect::<Vec<_>>(), formula, |batch, rates| {
             let mut rates = rates.iter();

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Level, Signal};
 use crate::program::lattice::{Address, Band, Bank, OVERRUN, Problem, Program, RUN, Run, Stage};
+use crate::sort::Sort;
 
 /// A row of the vector that is stepped.
 #[derive(Clone, Debug)]
@@ -136,7 +137,7 @@ impl Sheet {
             self.write(Address::new(Bank::Record, place), probe, stretch[0]..stretch[0] + stretch.len() as Level);
             place += stretch.len();
         }
-        self.stages.iter_mut().for_each(|stage| stage.runs.sort_by_key(|run| run.depth));
+        self.stages.iter_mut().for_each(|stage| stage.runs.order_by_key(|run| run.depth));
         let sizes = [self.fixed.len(), self.state.len(), self.state.len(), levels.len()];
         let program = Program::new(self.bands, self.stages, sizes);
         assert!(is_inside(&program), "a program stays inside its memory");

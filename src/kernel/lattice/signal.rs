@@ -96,7 +96,7 @@ impl Signal {
     }
 
     pub(super) fn weighted(&self, weight: Address, stage: usize) -> Self {
-        debug_assert!(self.0.iter().all(|part| part.weight == Address::ONE), "a part has one weight");
+        assert!(self.0.iter().all(|part| part.weight == Address::ONE), "a part has one weight");
         Self(self.0.iter().map(|part| Part { weight, stage: part.stage.max(stage), ..*part }).collect())
     }
 }

@@ -58,6 +58,17 @@ impl<'a> Penalty<'a> {
         })
     }
 
+    /// What `work` makes of it, in a batch that may be recorded: see [`Batch::case_by_case`].
+    pub fn case_by_case<const N: usize>(
+        &self,
+        work: impl Fn(&Penalty<'_>) -> Outcome<[Column; N]>,
+    ) -> Outcome<[Column; N]> {
+        let (formula, shift) = (self.formula, self.shift);
+        let found =
+            self.batch.case_by_case(&[], formula, |batch, _| Ok(work(&Penalty { batch, formula, shift })?.into()))?;
+        Ok(std::array::from_fn(|index| found[index].clone()))
+    }
+
     /// 1 if it is the same for all systems, else their number.
     pub fn width(&self) -> usize {
         self.batch.formula(self.formula, &[Column::ONE, Column::ONE]).len()

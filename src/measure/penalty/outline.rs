@@ -7,6 +7,7 @@ use super::single::{BEFORE, DEFICIT, MAX_CUTS, SinglePenalty, inside, up_to};
 use crate::numerics::interval::{Enclosure, Interval, Switch};
 use crate::numerics::quadrature::{Panel, Span, Unseen, ordered};
 use crate::program::expr::Expr;
+use crate::sort::Sort;
 
 /// The ratio of the deficits of neighbouring lines.
 const SPACING: f64 = 16.0;
@@ -106,8 +107,8 @@ impl Meetings<'_> {
                 switch.changes(DEFICIT, up_to(self.end), &|_| surplus, MAX_STEPS + 1).into_iter().map(|y| (y, curve)),
             );
         }
-        steps.sort_by(|a, b| a.0.total_cmp(&b.0));
-        steps.chunk_by_mut(|a, b| b.0 - a.0 <= COINCIDENT * b.0).for_each(|same| same.sort_by_key(|step| step.1));
+        steps.order_by(|a, b| a.0.total_cmp(&b.0));
+        steps.chunk_by_mut(|a, b| b.0 - a.0 <= COINCIDENT * b.0).for_each(|same| same.order_by_key(|step| step.1));
         Section { surplus, steps }
     }
 

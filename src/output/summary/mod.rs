@@ -20,6 +20,7 @@ pub(crate) use statistics::Statistics;
 
 use super::{Outline, Reader, Rows, push_number, push_text};
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use crate::sweep::{MAX_SERIES, Points, Sweep, pick};
 
 /// The values in a level of one column's quantiles, at first and at least. Up to the first, they are exact.
@@ -245,7 +246,7 @@ impl Summary {
     pub fn body(&self) -> Result<Vec<u8>> {
         self.check_size()?;
         let (mut out, mut groups) = (Vec::new(), self.groups.iter().collect::<Vec<_>>());
-        groups.sort_by_key(|group| group.first);
+        groups.order_by_key(|group| group.first);
         for group in groups {
             for (column, (_, name)) in self.of.iter().enumerate() {
                 out.extend(group.cells.as_bytes());

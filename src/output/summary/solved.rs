@@ -3,6 +3,7 @@
 use super::grouping::{Grouping, Known};
 use super::statistics::Statistics;
 use crate::output::{Rows, Status, Tally};
+use crate::sort::Sort;
 use crate::sweep::{Points, pick};
 
 /// With fewer rows to a group, adding up the parts would cost more than adding up the rows.
@@ -73,7 +74,7 @@ impl Grouping<'_> {
         let mut solved = Solved { next, ..rest.map_or_else(nothing, Solved::of_rows) };
         solved.counts += counts;
         if !parts.is_empty() {
-            parts.sort_by_key(|part| part.instance);
+            parts.order_by_key(|part| part.instance);
             let instances: Vec<_> = parts.iter().map(|part| part.instance..part.instance + 1).collect();
             solved.parts = Some((parts, self.sweep.space.points(&instances)));
         }

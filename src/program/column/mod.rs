@@ -2,6 +2,7 @@
 
 mod grid;
 mod recorded;
+mod runs;
 mod wide;
 
 use std::ops::{Add, Div, Mul, Neg, Range, Sub};
@@ -30,10 +31,6 @@ pub(crate) enum Column {
 impl Column {
     pub const ZERO: Self = Self::Same(0.0);
     pub const ONE: Self = Self::Same(1.0);
-
-    pub fn from_fn(len: usize, value: impl FnMut(usize) -> f64) -> Self {
-        (0..len).map(value).collect()
-    }
 
     /// The stored numbers: one period of the column.
     pub fn values(&self) -> &[f64] {
@@ -76,28 +73,11 @@ impl Column {
     }
 
     pub fn map(&self, f: impl Fn(f64) -> f64) -> Self {
-        match self {
-            Self::Same(value) => Self::Same(f(*value)),
-            Self::Each(values) => Self::Each(values.iter().map(|&value| f(value)).collect()),
-            Self::Recorded(_) => Self::opaque(&[self], &|values| f(values[0])),
-        }
+        Self::combine([self], |[x]| f(x))
     }
 
     pub fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        match (self, other) {
-            (Self::Recorded(_), _) | (_, Self::Recorded(_)) => {
-                Self::opaque(&[self, other], &|values| f(values[0], values[1]))
-            }
-            (Self::Same(a), _) => other.map(|b| f(*a, b)),
-            (_, Self::Same(b)) => self.map(|a| f(a, *b)),
-            (Self::Each(a), Self::Each(b)) if a.len() == b.len() => {
-                Self::Each(a.iter().zip(b.iter()).map(|(&a, &b)| f(a, b)).collect())
-            }
-            (Self::Each(a), Self::Each(b)) => {
-                let mut pairs = a.iter().cycle().zip(b.iter().cycle());
-                Self::from_fn(a.len().max(b.len()), |_| pairs.next().map_or(0.0, |(&a, &b)| f(a, b)))
-            }
-        }
+        Self::combine([self, other], |[x, y]| f(x, y))
     }
 
     /// `self op other`, in the memory of an operand that nothing else holds, if there is one.
@@ -116,15 +96,6 @@ impl Column {
             Arithmetic::Mul => self * other,
             Arithmetic::Div => self / other,
         }
-    }
-
-    /// Combines any number of columns, instance by instance.
-    pub fn combine<const N: usize>(columns: [&Self; N], f: impl Fn([f64; N]) -> f64) -> Self {
-        if columns.iter().any(|column| column.is_recorded()) {
-            return Self::opaque(&columns, &|values| f(std::array::from_fn(|index| values[index])));
-        }
-        let len = columns.iter().map(|column| column.len()).max().unwrap_or(1);
-        Self::from_fn(len, |index| f(columns.map(|column| column.at(index))))
     }
 
     /// 1 where `test` holds, else 0.

@@ -43,10 +43,6 @@ impl Column {
     ) -> Self {
         if columns.iter().any(|column| column.is_recorded()) {
             Self::symbolic(&columns, &|symbols| symbolic(std::array::from_fn(|index| symbols[index])))
-        } else if const { N == 1 } {
-            columns[0].map(|x| plain([x; N]))
-        } else if const { N == 2 } {
-            columns[0].zip(columns[N - 1], |x, y| plain(std::array::from_fn(|index| if index == 0 { x } else { y })))
         } else {
             Self::combine(columns, plain)
         }

@@ -9,6 +9,7 @@ mod control;
 mod cost;
 mod device;
 mod inverse;
+mod make;
 mod mat;
 mod op;
 mod power;

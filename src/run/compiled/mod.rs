@@ -54,7 +54,7 @@ impl Card {
 impl Run<'_> {
     /// Generates the shaders, and has each GPU compile them.
     pub(super) fn compile(&self) {
-        for card in self.fleet.working() {
+        for card in self.fleet.working().filter(|card| card.compiled.get().is_none()) {
             self.load(card, translate(self.sweep, self.tolerance, card.backend.precision()));
         }
     }

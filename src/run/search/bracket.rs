@@ -1,6 +1,7 @@
 //! Where to look along one interval: the scan, its peaks, and the brackets that close in on them.
 
 use super::merit::{Merit, first_of_ties};
+use crate::sort::Sort;
 
 /// The most peaks of one search that are followed up.
 const MAX_PEAKS: usize = 12;
@@ -64,7 +65,7 @@ pub(super) fn peaks(merits: &[Merit]) -> Vec<usize> {
     let rises = |at: usize| merits[at].beats(if at == 0 { Merit::NONE } else { merits[at - 1] });
     let falls = |at: usize| merits.get(at + 1).is_none_or(|next| !next.beats(merits[at]));
     let mut peaks: Vec<usize> = (0..merits.len()).filter(|&at| rises(at) && falls(at)).collect();
-    peaks.sort_by(|&a, &b| merits[b].rank(merits[a]));
+    peaks.order_by(|&a, &b| merits[b].rank(merits[a]));
     peaks.truncate(MAX_PEAKS - 1);
     peaks.extend(Some(first_of_ties(merits)).filter(|&at| merits[at] != Merit::NONE));
     peaks.sort_unstable();

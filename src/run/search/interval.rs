@@ -16,6 +16,7 @@ use crate::batch::shown;
 use crate::output::Status;
 use crate::run::layout::MAX_POINTS;
 use crate::run::{Answers, Run};
+use crate::sort::Sort;
 use crate::sweep::{Goal, MAX_INTERVALS, Over, Points, Sweep, asks_for_whole, pick};
 
 /// Each round narrows a bracket at least fourfold, so this many reach any resolution.
@@ -55,7 +56,7 @@ impl Interval {
             Some(Self { parameter, ends: [from, to], shares, scan_steps: SCAN_STEPS[count - 1] << usize::from(shares) })
         };
         let mut all: Vec<Self> = sweep.over().iter().filter_map(interval).collect();
-        all.sort_by_key(|interval| interval.shares);
+        all.order_by_key(|interval| interval.shares);
         all
     }
 

@@ -79,8 +79,7 @@ impl<S: Simd> Block<'_, S> {
                 }
             }
             let (out, whole) = (self.out.add(self.first), (N - 1) * lanes::<S>());
-            let leading = N - 1;
-            unroll!(i < leading, out.cast::<S::f64s>().add(i).write_unaligned(sums[i]));
+            unroll!(i < (N - 1), out.cast::<S::f64s>().add(i).write_unaligned(sums[i]));
             if self.len - whole == lanes::<S>() {
                 out.add(whole).cast::<S::f64s>().write_unaligned(sums[N - 1]);
             } else {

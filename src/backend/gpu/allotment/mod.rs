@@ -8,6 +8,7 @@ mod tests;
 pub(super) use roster::Rosters;
 
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 
 const NVIDIA: u32 = 0x10de;
 const AMD: u32 = 0x1002;
@@ -101,7 +102,7 @@ impl<'a> Vendor<'a> {
             let own =
                 adapters.iter().map(|(_, adapter)| adapter).filter(|adapter| adapter.driver == adapters[0].1.driver);
             cards.extend(own.map(|adapter| Card { model: adapter.name.clone(), pci: adapter.pci.clone(), uuid: None }));
-            cards.sort_by(|a, b| a.pci.cmp(&b.pci));
+            cards.order_by(|a, b| a.pci.cmp(&b.pci));
         }
         Self { id, adapters, cards }
     }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Card;
+use crate::sort::Sort;
 
 #[derive(Default)]
 pub(in crate::backend::gpu) struct Rosters {
@@ -15,9 +16,9 @@ impl Rosters {
     pub fn read(root: &Path) -> Self {
         let mut nvidia: Vec<Card> =
             folders(&root.join("proc/driver/nvidia/gpus")).filter_map(|card| nvidia(root, &card)).collect();
-        nvidia.sort_by(|a, b| a.pci.cmp(&b.pci));
+        nvidia.order_by(|a, b| a.pci.cmp(&b.pci));
         let mut nodes: Vec<PathBuf> = folders(&root.join("sys/class/kfd/kfd/topology/nodes")).collect();
-        nodes.sort_by_key(|node| node.file_name().and_then(|name| name.to_str()?.parse::<u32>().ok()));
+        nodes.order_by_key(|node| node.file_name().and_then(|name| name.to_str()?.parse::<u32>().ok()));
         Self { nvidia, amd: nodes.iter().filter_map(|node| amd(root, node)).collect() }
     }
 }

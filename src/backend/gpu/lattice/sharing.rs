@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::merged::Task;
 use crate::backend::gpu::submit::{MAX_GROUPS, MAX_PASSES};
 use crate::program::lattice::RUN;
+use crate::sort::Sort;
 
 /// A dispatch takes some microseconds, in which a workgroup that waits for memory makes about this many passes.
 const DISPATCH_PASSES: usize = 50;
@@ -73,7 +74,7 @@ impl Sharing {
     /// Puts the tasks in the order that the shader expects. Returns where each problem's start, if it needs to know.
     pub(super) fn arrange(self, tasks: &mut [Task]) -> Vec<u32> {
         if self == Self::Staged {
-            tasks.sort_by_key(|task| (task.stage, Reverse(task.run.steps)));
+            tasks.order_by_key(|task| (task.stage, Reverse(task.run.steps)));
             return Vec::new();
         }
         let ends = problems(tasks).scan(0, |end, problem| {

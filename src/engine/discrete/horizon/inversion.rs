@@ -6,8 +6,9 @@ use num_complex::Complex64;
 
 use crate::batch::{Batch, Halt, Outcome, Plan};
 use crate::engine::discrete::Method;
+use crate::engine::discrete::discount::Discount;
 use crate::engine::discrete::risk::{Lower, Risk};
-use crate::engine::discrete::transform::{self, Discount, Target};
+use crate::engine::discrete::transform::{self, Target};
 use crate::engine::horizon::{Case, MAX_WORK, Payoff, Process, Query, Share, Tally, read_within};
 use crate::kernel::lattice::Level;
 use crate::numerics::estimate::Reading;

@@ -14,6 +14,7 @@ use crate::engine::transform::Decay;
 use crate::law::Single;
 use crate::numerics::quadrature::{Span, gauss};
 use crate::numerics::uniformisation::Curve;
+use crate::sort::Sort;
 
 /// The degrees of the solution that guides the panels, and of the one that is reported.
 const DEGREES: [usize; 2] = [11, 14];
@@ -178,7 +179,7 @@ impl<'a> Strip<'a> {
             let worst = (0..self.quantities.len()).map(excess).fold(0.0, f64::max);
             rough.extend((worst > 0.0 && edge[1] - edge[0] > 1e-9 * edge[1]).then_some((worst, panel)));
         }
-        rough.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rough.order_by(|a, b| b.0.total_cmp(&a.0));
         let mut span = Span { edges: solution.edges.clone(), open: false };
         for &(_, panel) in rough.iter().take((MAX_PANELS + 1).saturating_sub(solution.edges.len())) {
             let (lo, hi) = (solution.edges[panel], solution.edges[panel + 1]);

@@ -3,6 +3,7 @@
 use crate::batch::shown;
 use crate::law::single::{Distribution, INF, PhaseType, Shared, merged};
 use crate::numerics::quadrature::{ordered, panels};
+use crate::sort::Sort;
 
 /// The share of the terms' size by which a density may be below 0 through rounding.
 const NOISE: f64 = 1e-12;
@@ -76,7 +77,7 @@ pub(super) fn canonical(chain: &PhaseType) -> Option<PhaseType> {
         return None;
     }
     let mut own = chain.leaving.clone();
-    own.sort_by(|a, b| b.total_cmp(a));
+    own.order_by(|a, b| b.total_cmp(a));
     let longer = (1..=MOST_ADDED).flat_map(|added| [1.0, 2.0, 4.0, 8.0].map(|speed| vec![speed * own[0]; added]));
     [Vec::new()].into_iter().chain(longer).find_map(|added| in_line(chain, &[added, own.clone()].concat()))
 }
