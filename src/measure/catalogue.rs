@@ -19,6 +19,8 @@ pub(crate) enum Kind {
     RuinBeforeDrawdown,
     Occupation,
     PremiumIncome,
+    RateProbability,
+    MeanPremium,
     Loading,
     AdjustmentCoefficient,
     CramerConstant,
@@ -42,6 +44,9 @@ pub(crate) enum Key {
     Before,
     Deficit,
     Contracts,
+    Phase,
+    Rate,
+    Ruined,
     Level,
     AtLeast,
     Size,
@@ -72,7 +77,7 @@ impl Kind {
         use Key::*;
         match self {
             Self::RuinProbability => ("ruin_probability", &[], &[Horizon]),
-            Self::GerberShiu => ("gerber_shiu", &[], &[Horizon, Discount, DiscountRate, Penalty, GivenRuin]),
+            Self::GerberShiu => ("gerber_shiu", &[], &[Horizon, Discount, DiscountRate, Penalty, GivenRuin, Rate]),
             Self::RuinPmf => ("ruin_pmf", &[], &[Time, Before, Deficit, Discount, Horizon]),
             Self::RuinDensity => ("ruin_density", &[], &[Time, Before, Deficit, Contracts, DiscountRate]),
             Self::DeficitQuantile => ("deficit_quantile", &[Level], &[GivenRuin, Horizon]),
@@ -84,19 +89,21 @@ impl Kind {
             Self::ExitAbove => (
                 "exit_above",
                 &[Level],
-                &[Horizon, Discount, DiscountRate, DistressedDiscountRate, ClaimWeight, WaitRate],
+                &[Horizon, Discount, DiscountRate, DistressedDiscountRate, ClaimWeight, WaitRate, Phase],
             ),
             Self::ExitBelow => (
                 "exit_below",
                 &[Level],
-                &[Horizon, Discount, DiscountRate, DistressedDiscountRate, ClaimWeight, Overshoot],
+                &[Horizon, Discount, DiscountRate, DistressedDiscountRate, ClaimWeight, Overshoot, Phase],
             ),
             Self::Drawdown => {
                 ("drawdown", &[Size], &[DiscountRate, PeakTimeRate, PeakRate, ClaimWeight, ExcursionWeight, Overshoot])
             }
             Self::RuinBeforeDrawdown => ("ruin_before_drawdown", &[Size], &[]),
             Self::Occupation => ("occupation", &[Regime], &[DiscountRate, Moment]),
-            Self::PremiumIncome => ("premium_income", &[], &[Horizon, DiscountRate]),
+            Self::PremiumIncome => ("premium_income", &[], &[Horizon, DiscountRate, Ruined]),
+            Self::RateProbability => ("rate_probability", &[Rate], &[]),
+            Self::MeanPremium => ("mean_premium", &[], &[]),
             Self::Loading => ("loading", &[], &[]),
             Self::AdjustmentCoefficient => ("adjustment_coefficient", &[], &[DiscountRate]),
             Self::CramerConstant => ("cramer_constant", &[], &[DiscountRate, Penalty]),
@@ -146,6 +153,9 @@ impl Key {
             Self::Before => ("before", PerRow, None),
             Self::Deficit => ("deficit", PerRow, None),
             Self::Contracts => ("contracts", PerRow, None),
+            Self::Phase => ("phase", PerRow, None),
+            Self::Rate => ("rate", PerRow, None),
+            Self::Ruined => ("ruined", Other, None),
             Self::Level => ("level", PerRow, None),
             Self::AtLeast => ("at_least", PerRow, Some(0.0)),
             Self::Size => ("size", PerRow, None),

@@ -19,6 +19,8 @@ pub(crate) struct Options<'a> {
     pub given_ruin: bool,
     /// Whether `regime` is the distressed one.
     pub in_distress: bool,
+    /// Whether only the paths that end in ruin count.
+    pub ruined: bool,
     pub moment: usize,
     /// `discount`, per period. This and the next seven run over the systems.
     pub discount_factor: Column,
@@ -39,6 +41,9 @@ pub(crate) struct Options<'a> {
     pub deficit: Option<Column>,
     pub contracts: Option<Column>,
     pub overshoot: Option<Column>,
+    /// A phase, and a premium rate, each counted from 1.
+    pub phase: Option<Column>,
+    pub rate: Option<Column>,
 }
 
 /// Each of `measures` on a batch.
@@ -53,7 +58,7 @@ impl Measure {
         match key {
             Key::Horizon => on_scale(Domain::WholeOrInf(0), Domain::NonNegativeOrInf),
             Key::Discount | Key::ClaimWeight | Key::ExcursionWeight => Domain::Probability,
-            Key::Moment => Domain::Whole(1),
+            Key::Moment | Key::Phase | Key::Rate => Domain::Whole(1),
             Key::Contracts => Domain::Whole(0),
             Key::Size => Domain::Positive,
             Key::AtLeast => on_scale(Domain::Whole(i32::MIN), Domain::Finite),
@@ -76,6 +81,7 @@ impl Measure {
             penalty: self.penalty.as_ref(),
             given_ruin: self.given_ruin,
             in_distress: self.in_distress,
+            ruined: self.ruined,
             moment: batch.uniform(&value(Key::Moment)?)? as usize,
             discount_factor: value(Key::Discount)?,
             discount_rate: value(Key::DiscountRate)?,
@@ -92,6 +98,8 @@ impl Measure {
             deficit: given(Key::Deficit)?,
             contracts: given(Key::Contracts)?,
             overshoot: given(Key::Overshoot)?,
+            phase: given(Key::Phase)?,
+            rate: given(Key::Rate)?,
         };
         if let Some(before) = options.before.as_ref().filter(|_| self.offer.delays_ruin) {
             let meaning = "it is the surplus just after its last fall below 0";
@@ -111,6 +119,16 @@ impl Options<'_> {
             return Ok(());
         }
         Err(batch.invalid(format!("{}.moment is {} but must be at most {most}", self.name, self.moment)))
+    }
+
+    /// Rejects the rows whose `phase` or `rate`, as `key` says, is past the last of `count`. `what` names those.
+    pub fn limit_index(&self, batch: &Batch<'_>, key: Key, count: usize, what: &str) -> Outcome<()> {
+        let Some(index) = (if key == Key::Rate { &self.rate } else { &self.phase }) else { return Ok(()) };
+        let why = |row| {
+            let (name, key, index) = (self.name, key.name(), shown(index.at(row)));
+            format!("{name}.{key} is {index} but must be at most {count}, the number of {what}")
+        };
+        batch.require_within(index, 1.0, count as f64, why)
     }
 
     /// 1 where no option of a drawdown changes its weight from 1.
