@@ -154,16 +154,25 @@ impl Origins {
         crossing.worth(&points, &ruinous).estimate()
     }
 
-    /// The mean of a penalty that depends on the surplus before ruin.
-    pub fn penalty(&self, batch: &Batch<'_>, ruin: &Ruin<'_>, formula: &Formula) -> Outcome<Estimate> {
+    /// The mean of a penalty that depends on the surplus before ruin. Each law's falls are weighted by `counts`.
+    pub fn penalty(
+        &self,
+        batch: &Batch<'_>,
+        ruin: &Ruin<'_>,
+        formula: &Formula,
+        counts: &[Column],
+    ) -> Outcome<Estimate> {
         let (points, exposure) = (Points::all(batch), Exposure::of_stages(batch, formula, ruin.stages));
         let layer: Column = self.systems.iter().map(|origin| 1.0 / origin.rate).collect();
-        let falls = |points: &Points, x: &Column| Ok(self.falls(points, &ruin.surplus, x));
+        let falls = |points: &Points, x: &Column| {
+            let falls = self.falls(points, &ruin.surplus, x);
+            Ok(falls.iter().zip(counts).map(|(falls, counts)| falls.scaled(&points.each(counts))).collect())
+        };
         let mut total = exposure.integral(&points, [&ruin.surplus, &f64::INFINITY.into(), &layer], &falls)?;
         if self.systems[0].at_once {
             let first = |law: usize| {
                 let share: Column = self.systems.iter().map(|origin| origin.initial[law]).collect();
-                Transform::real(share.clone(), share * self.descent.error(&Column::ZERO))
+                Transform::real(share.clone(), share * self.descent.error(&Column::ZERO)).scaled(&counts[law])
             };
             let firsts: Vec<Transform> = (0..ruin.stages.laws.len()).map(first).collect();
             total = total.plus(&exposure.of(&points, &ruin.surplus, &firsts)?);

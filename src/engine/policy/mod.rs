@@ -2,33 +2,24 @@
 
 mod before;
 mod new_lows;
+mod timer;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 pub(crate) use new_lows::{Ladder, Rises};
+pub(crate) use timer::Timer;
 
 use self::before::Origins;
 use super::premium::Premium;
-use super::transform::{Engine, Points, Ruin};
+use super::transform::{Engine, Payoff, Points, Ruin};
 use crate::batch::{Batch, Domain, Outcome, Plan};
 use crate::law::{ContinuousArrivalsSpec, ContinuousLaw, ContinuousSpec, Phases};
-use crate::measure::{Key, Kind, Offer, Options};
-use crate::numerics::estimate::Estimate;
+use crate::measure::{Kind, Options};
+use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
 use crate::program::matrix::Device;
 use crate::syntax::{Item, Number, Read};
-
-/// What [`Policy::measure`] gives.
-pub(crate) const OFFER: Offer = {
-    use Key::*;
-    use Kind::*;
-    Offer {
-        kinds: &[RuinProbability, GerberShiu, RuinDensity, DeficitQuantile],
-        keys: &[DiscountRate, Penalty, GivenRuin, Before, Deficit, Level],
-        ..Offer::CONTINUOUS
-    }
-};
 
 /// 1, 0 or −1 as the income is above the outgo, equal to it but for rounding, or below it.
 pub(crate) fn drift_sign(income: f64, outgo: f64) -> f64 {
@@ -129,6 +120,13 @@ impl<'a, T> ByDiscount<'a, T> {
     }
 }
 
+/// For each law of the falls, 1 over the rows where its ruin counts. Given a `rate`, there is a law for each.
+fn counted(options: &Options<'_>, laws: &[Phases]) -> Vec<Column> {
+    let counts =
+        |law: usize| options.rate.as_ref().map_or(Column::ONE, |rate| rate.is(|rate| rate == (law + 1) as f64));
+    (0..laws.len()).map(counts).collect()
+}
+
 /// A premium policy on a batch, as its measures see it.
 pub(crate) struct Policy<'a> {
     pub engine: Engine<'a>,
@@ -161,9 +159,19 @@ impl Policy<'_> {
         let (batch, no_horizon) = (self.engine.batch, Column::Same(f64::INFINITY));
         let Options { discount_rate: discount, before, deficit, .. } = options;
         let origins = || Origins::read(&*self.ladders.at(discount)?, batch.systems());
+        let expected = |ruin: &Ruin<'_>, payoff: Payoff| {
+            let counts = counted(options, &ruin.stages.laws);
+            let by_stage = ruin.stages.laws.iter().zip(&counts).flat_map(|(law, counts)| vec![counts; law.order()]);
+            let stages: Vec<Transform> =
+                payoff.stages.iter().zip(by_stage).map(|(pay, counts)| pay.scaled(counts)).collect();
+            ruin.expected(&Payoff { stages, ..payoff }, discount, &no_horizon)
+        };
         let plain = |ruin: &Ruin<'_>| match (options.penalty, before, deficit) {
-            (Some(penalty), ..) if options.measure.needs_before() => origins()?.penalty(batch, ruin, penalty),
-            (Some(penalty), ..) => ruin.expected(&ruin.stages.penalty(batch, penalty, false)?, discount, &no_horizon),
+            (Some(penalty), ..) if options.measure.needs_before() => {
+                origins()?.penalty(batch, ruin, penalty, &counted(options, &ruin.stages.laws))
+            }
+            (Some(penalty), ..) => expected(ruin, ruin.stages.penalty(batch, penalty, false)?),
+            _ if options.rate.is_some() => expected(ruin, ruin.stages.beyond(None)),
             (_, Some(before), _) => Ok(origins()?.density(batch, ruin, before, deficit.as_ref())),
             (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), discount, &no_horizon),
             _ => ruin.probability(discount, &no_horizon),

@@ -3,7 +3,7 @@
 use super::asymptote::Asymptote;
 use crate::batch::{Batch, Outcome};
 use crate::engine::policy::Ladder;
-use crate::engine::transform::{Exposure, Points};
+use crate::engine::transform::{Exposure, Points, read_values};
 use crate::measure::BEFORE;
 use crate::numerics::estimate::{Estimate, Transform};
 use crate::program::column::Column;
@@ -24,6 +24,39 @@ pub(super) fn income(batch: &Batch<'_>, ladder: &Ladder, earned: &Mat, surplus: 
     let rows = extended.descent()?.rows(&extended.entry(), surplus, batch.depth())?;
     let error = ladder.descent()?.error(surplus) * 2.0;
     Ok(Estimate { value: rows.col(phases).times(&unit).read()?, relative_error: error })
+}
+
+/// E[the discounted premiums until ruin; ruin] (Li 2015, §2.3).
+///
+/// Up to some low the chain is `discounted`, the way to the next `earns`, and the `plain` chain leads on to ruin.
+/// A trace of the earnings takes the first chain to the last, so the exponential sums over that low.
+pub(super) fn ruined_income(
+    batch: &Batch<'_>,
+    [discounted, earns, plain]: [&Ladder; 3],
+    surplus: &Column,
+) -> Outcome<Estimate> {
+    let (device, phases) = (plain.falls.device(), plain.falls.rows());
+    let (earned, tiny) = (earns.returns.col_range(0..phases), device.scalar(device.tiny()));
+    let unit = (earned.largest() + &tiny).scaled(device.epsilon().powi(-2));
+    let twice = |block: &Mat| {
+        let none = device.zeros(block.rows(), block.cols());
+        Mat::assemble(&[&[block, &none], &[&none, block]])
+    };
+    let none = device.zeros(earned.rows(), phases);
+    let both = Ladder {
+        initial: Mat::assemble(&[&[&plain.initial, &device.zeros(1, earned.rows())]]),
+        falls: twice(&plain.falls),
+        exits: twice(&plain.exits),
+        returns: Mat::assemble(&[
+            &[&discounted.returns.col_range(0..phases), &earned.over(&unit), &discounted.returns.col(phases)],
+            &[&none, &plain.returns.col_range(0..phases), &plain.returns.col(phases)],
+        ]),
+        ..plain.clone()
+    };
+    let marked = both.descent()?.rows(&both.entry(), surplus, batch.depth())?.col_range(phases..2 * phases).row_sums();
+    let error = discounted.descent()?.error(surplus) + plain.descent()?.error(surplus) + earns.error.read()?;
+    let found = read_values(&marked, &error)?[0].plus(&Transform::real(Column::ZERO, device.tiny().into()));
+    Ok(found.scaled(&unit.read()?).estimate())
 }
 
 /// The limit of e^(Ru) × the Gerber–Shiu function (Li 2015, §2.4). `decays` holds each rate's ρ.

@@ -3,18 +3,20 @@
 mod asymptote;
 mod bands;
 mod limits;
+mod thresholds;
 
 use self::asymptote::Asymptote;
-use self::bands::{FirstLow, Rate};
+use self::bands::{FirstLow, Rate, Weight};
+use self::thresholds::{Thresholds, ThresholdsSpec};
 use super::Model;
-use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::batch::{Batch, Outcome};
 use crate::engine::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises};
 use crate::engine::transform::Engine;
-use crate::measure::{self, Kind, Measure, Offer, Options};
+use crate::measure::{self, Key, Kind, Measure, Offer, Options};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
-use crate::syntax::{Item, Number, Read, Value};
+use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind = super::Kind {
     name: "adaptive-premium",
@@ -28,6 +30,7 @@ const WHO: &str = "the `adaptive-premium` model";
 const UNCERTAIN: f64 = 1e-4;
 
 const OFFER: Offer = {
+    use Key::*;
     use Kind::*;
     let kinds = &[
         RuinProbability,
@@ -38,12 +41,13 @@ const OFFER: Offer = {
         CramerConstant,
         AdjustmentCoefficient,
     ];
-    Offer { model: "adaptive-premium", kinds, ..policy::OFFER }
+    let keys = &[DiscountRate, Penalty, GivenRuin, Before, Deficit, Level, Ruined];
+    Offer { model: "adaptive-premium", kinds, keys, ..Offer::CONTINUOUS }
 };
 
 struct AdaptivePremium {
     business: BusinessSpec,
-    thresholds: Vec<Number>,
+    thresholds: ThresholdsSpec,
     initial: Vec<Number>,
     /// Whether the rate moves only one place at a time.
     is_adjacent: bool,
@@ -54,11 +58,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     model.only(&["kind", "surplus", "premiums", "thresholds", "initial", "arrivals", "claims", "moves"])?;
     let business = BusinessSpec::read(model, WHO)?;
     let rates = business.premiums.len();
-    let is_empty = |item: Item<'_>| matches!(&item.node.value, Value::List(items) if items.is_empty());
-    let thresholds = match rates {
-        1 if model.get("thresholds").is_none_or(is_empty) => Vec::new(),
-        _ => model.need("thresholds")?.list_of(rates - 1, "pair of neighbouring `premiums`", Item::number)?,
-    };
+    let thresholds = ThresholdsSpec::read(model, rates)?;
     let initial = match model.get("initial") {
         None if rates == 1 => vec![Number::constant("initial", 1.0)],
         _ => model.need("initial")?.list_of(rates, "rate in `premiums`", Item::number)?,
@@ -77,42 +77,51 @@ impl Model for AdaptivePremium {
         let instance = self.on(batch)?;
         let (rates, phases) = (self.initial.len(), instance.business.claims.order());
         let method = "fluid: first lows by doubling and uniformisation, then a matrix exponential";
-        let (engine, device) = policy::begin(batch, method, rates * (phases + 1), 1.0)?;
-        let lows = ByDiscount::new(|discount| instance.first_lows(engine, &device, discount));
+        let measures = measure::options(batch, &self.measures)?;
+        let copies = 1 + usize::from(measures.iter().any(|measure| measure.ruined));
+        let order = copies * rates.max(instance.thresholds.order()) * (phases + 1);
+        let (engine, device) = policy::begin(batch, method, order, 1.0)?;
+        let [lows, earnings] = [Weight::Discount, Weight::Premiums].map(|weight| {
+            let (instance, device) = (&instance, &device);
+            ByDiscount::new(move |discount| instance.first_lows(engine, device, discount, weight))
+        });
         let certain = 1.0 - instance.can_meet(&instance.business.loading_signs(), |sign| sign > 0.0);
-        let [policy, nudged] = [false, true].map(|is_nudged| {
+        let policies = [false, true].map(|is_nudged| {
             let (instance, lows) = (&instance, &lows);
             let ladders = ByDiscount::new(move |discount| Ok(instance.ladder(&*lows.at(discount)?, is_nudged)));
             Policy { engine, surplus: &instance.business.surplus, certain: &certain, ladders }
         });
         let answer = |measure: &Options<'_>| {
-            let lows = lows.at(&measure.discount_rate)?;
-            let found = instance.measure(&policy, &lows, measure)?;
-            if lows.is_uncertain.all(|uncertain| uncertain == 0.0) {
+            let discount = &measure.discount_rate;
+            let mut used = vec![lows.at(discount)?];
+            if measure.ruined {
+                used.extend([earnings.at(discount)?, lows.at(&Column::ZERO)?]);
+            }
+            let solve = |is_nudged: bool| match &policies[usize::from(is_nudged)] {
+                policy if measure.ruined => {
+                    instance.ruined_income(policy, &instance.ladder(&used[1], is_nudged), discount)
+                }
+                policy => instance.measure(policy, &used[0], measure),
+            };
+            let (found, is_uncertain) = (solve(false)?, used.iter().map(|lows| &lows.is_uncertain).sum::<Column>());
+            if is_uncertain.all(|uncertain| uncertain == 0.0) {
                 return Ok(found);
             }
-            let other = instance.measure(&nudged, &lows, measure)?.value;
+            let other = solve(true)?.value;
             let change =
                 found.value.zip(&other, |value, other| if value == other { 0.0 } else { (other / value - 1.0).abs() });
             Ok(Estimate {
-                relative_error: lows.is_uncertain.select(&(&found.relative_error + change), &found.relative_error),
+                relative_error: is_uncertain.select(&(&found.relative_error + change), &found.relative_error),
                 ..found
             })
         };
-        measure::options(batch, &self.measures)?.iter().map(answer).collect()
+        measures.iter().map(answer).collect()
     }
 }
 
 impl AdaptivePremium {
     fn on(&self, batch: &Batch<'_>) -> Outcome<Instance> {
-        let thresholds = batch.vector(&self.thresholds, Domain::NonNegativeOrInf)?;
-        for (keys, times) in self.thresholds.windows(2).zip(thresholds.windows(2)) {
-            let why = |row| {
-                let [first, second] = [0, 1].map(|k| format!("{} is {}", keys[k].key, shown(times[k].at(row))));
-                format!("thresholds must rise, but {first} and {second}")
-            };
-            batch.require(&(&times[1] - &times[0]), |gap| gap > 0.0, why)?;
-        }
+        let thresholds = self.thresholds.on(batch)?;
         let initial = batch.probabilities(&self.initial, "initial")?;
         Ok(Instance { business: self.business.on(batch)?, thresholds, initial, is_adjacent: self.is_adjacent })
     }
@@ -121,7 +130,7 @@ impl AdaptivePremium {
 /// The model's values on a batch.
 struct Instance {
     business: Business,
-    thresholds: Vec<Column>,
+    thresholds: Thresholds,
     initial: Vec<Column>,
     is_adjacent: bool,
 }
@@ -140,11 +149,7 @@ struct FirstLows {
 impl Instance {
     /// 1 where a new low can lead to a rate whose entry in `values` passes the test.
     fn can_move_to(&self, values: &[Column], test: fn(f64) -> bool) -> Column {
-        let of_rate = |(rate, value): (usize, &Column)| {
-            let from = self.thresholds.get(rate.wrapping_sub(1)).unwrap_or(&Column::ZERO);
-            self.thresholds.get(rate).map_or_else(|| from.is(f64::is_finite), |to| to.is(|to| to > 0.0))
-                * value.is(test)
-        };
+        let of_rate = |(rate, value): (usize, &Column)| self.thresholds.is_open(rate) * value.is(test);
         (values.iter().enumerate().map(of_rate).sum::<Column>() * &self.business.claim_rate).is(|any| any > 0.0)
     }
 
@@ -154,14 +159,29 @@ impl Instance {
         (at_first + self.can_move_to(values, test) * &self.business.surplus).is(|any| any > 0.0)
     }
 
-    fn first_lows(&self, engine: Engine<'_>, device: &Device, discount: &Column) -> Outcome<FirstLows> {
+    /// For each rate, 1 where the undiscounted wait for a new low has no mean, even given that one comes.
+    fn endless_lows(&self, discount: &Column) -> Vec<Column> {
+        let is_endless = |sign: &Column| sign.zip(discount, |sign, discount| f64::from(sign == 0.0 && discount == 0.0));
+        self.business.loading_signs().iter().map(is_endless).collect()
+    }
+
+    fn first_lows(&self, engine: Engine<'_>, device: &Device, discount: &Column, weight: Weight) -> Outcome<FirstLows> {
         let Business { premiums, claim_rate, claims, .. } = &self.business;
         let (rates, phases, fastest) = (premiums.len(), claims.order(), &self.business.pace);
         let [returns, uncertainty] = [0; 2].map(|_| device.zeros(rates, rates * phases + 1));
         let (decays, mut error) = (device.blank(rates, 1), device.scalar(0.0));
-        for (from, premium) in premiums.iter().enumerate() {
+        for (from, (premium, is_endless)) in premiums.iter().zip(self.endless_lows(discount)).enumerate() {
             let FirstLow { bands, uncertainty: band_uncertainty, loss, decay, error: own } =
-                Rate { premium, claim_rate, claims, fastest, discount }.first_low(engine, device, &self.thresholds)?;
+                Rate { premium, claim_rate, claims, fastest, discount, weight }.first_low(
+                    engine,
+                    device,
+                    &self.thresholds,
+                )?;
+            if weight == Weight::Premiums {
+                // Such a rate makes the income infinite if it can be met, and else does not count.
+                let (is_endless, none) = (device.upload_scalar(&is_endless), device.scalar(0.0));
+                [&bands, &band_uncertainty, &own].iter().for_each(|part| part.set(&is_endless.select(&none, part)));
+            }
             for band in 0..rates {
                 let to = if self.is_adjacent { band.clamp(from.saturating_sub(1), from + 1) } else { band };
                 returns.block(from..from + 1, to * phases..(to + 1) * phases).increase(&bands.row(band));
@@ -222,6 +242,14 @@ impl Instance {
             }
             _ => policy.measure(measure),
         }
+    }
+
+    fn ruined_income(&self, policy: &Policy<'_>, earns: &Ladder, discount: &Column) -> Outcome<Estimate> {
+        let (discounted, plain) = (policy.ladders.at(discount)?, policy.ladders.at(&Column::ZERO)?);
+        let found = limits::ruined_income(policy.engine.batch, [&discounted, earns, &plain], &self.business.surplus)?;
+        Ok(found
+            .except(&self.business.claim_rate.is_zero(), 0.0)
+            .except(&self.can_meet(&self.endless_lows(discount), |endless| endless != 0.0), f64::INFINITY))
     }
 
     /// From one low to the next, a rate earns c × ∫ e^(−ρx)/c dx = 1/ρ.

@@ -111,8 +111,8 @@ fn limits(batch: &Batch<'_>, solved: &[Answers], measures: &[&Options<'_>]) -> V
             let is_due = (&ruin.value * (&ruin.relative_error + 1.0) + &measure.level).is(|total| total > 1.0);
             found.relative_error = found.relative_error + is_due * found.value.is(|quantile| quantile == 0.0);
         }
-        let is_probability =
-            measure.penalty.is_none() && matches!(measure.kind, Kind::RuinProbability | Kind::GerberShiu);
+        let is_probability = measure.penalty.is_none()
+            && matches!(measure.kind, Kind::RuinProbability | Kind::GerberShiu | Kind::RateProbability);
         if is_probability { found.at_most(1.0) } else { found }
     };
     measures.iter().enumerate().map(limit).collect()

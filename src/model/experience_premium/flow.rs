@@ -2,9 +2,10 @@
 //!
 //! A rise runs beside the phases of the performance level, and has passed it once these have ended.
 
+use super::Scheme;
 use super::gain::Gain;
+use super::rates::Moves;
 use super::rules::Rules;
-use super::{Moves, Scheme};
 use crate::batch::Outcome;
 use crate::engine::policy::{ByDiscount, Ladder, Rises};
 use crate::kernel::fluid::Flow;
@@ -85,7 +86,7 @@ impl Scheme for Flows<'_> {
     fn moves(&self) -> Outcome<Moves> {
         let Blocks { within, ends, starts, error, .. } = &*self.blocks.at(&Column::ZERO)?;
         let matrix = starts.col_range(0..within.rows()) * (within.gth_inverse(&ends.row_sums()) * ends);
-        Ok(Moves { matrix: matrix.read_grid()?, error: error.clone() })
+        Ok(Moves { matrix: matrix.read_grid()?, error: error.clone(), slack: Column::ZERO })
     }
 
     fn ladder(&self, discount: &Column, initial: &Mat) -> Outcome<Ladder> {

@@ -9,19 +9,20 @@ mod cuts;
 mod extrapolation;
 mod flow;
 mod gain;
+mod rates;
 mod rules;
 mod walk;
 
 use self::cuts::{Tails, can_count};
 use self::flow::Flows;
+use self::rates::Moves;
 use self::rules::{Form, Rules, RulesSpec};
 use self::walk::Walk;
 use super::Model;
 use crate::batch::{Batch, Outcome};
 use crate::engine::policy::{self, ByDiscount, Ladder, Policy};
 use crate::engine::transform::Engine;
-use crate::law;
-use crate::measure::{self, Measure, Offer, Options, Refusal};
+use crate::measure::{self, Key, Kind, Measure, Offer, Options, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
@@ -35,7 +36,16 @@ pub(super) const KIND: super::Kind = super::Kind {
 };
 
 const WHO: &str = "the `experience-premium` model";
-const OFFER: Offer = Offer { model: "experience-premium", ..policy::OFFER };
+const OFFER: Offer = {
+    use Key::*;
+    use Kind::*;
+    Offer {
+        model: "experience-premium",
+        kinds: &[RuinProbability, GerberShiu, RuinDensity, DeficitQuantile, RateProbability, MeanPremium],
+        keys: &[DiscountRate, Penalty, GivenRuin, Before, Deficit, Level, Rate],
+        ..Offer::CONTINUOUS
+    }
+};
 /// Past this order a walk costs more than extrapolating in the performance level, so that is tried first.
 const CHEAP_WALK: f64 = 200.0;
 
@@ -70,12 +80,6 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     Ok(Box::new(ExperiencePremium { rules, initial: initial.flatten(), measures }))
 }
 
-/// The chain of the premium rate from review to review.
-struct Moves {
-    matrix: Grid,
-    error: Column,
-}
-
 /// A way to solve the model.
 trait Scheme {
     fn moves(&self) -> Outcome<Moves>;
@@ -89,11 +93,13 @@ impl Model for ExperiencePremium {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let rules = self.rules.on(batch)?;
+        let by_rate = |measure: &Measure| measure.kind == Kind::GerberShiu && measure.number(Key::Rate).is_some();
+        let rules = self.rules.on(batch, self.measures.iter().any(by_rate))?;
         let initial = self.initial.as_ref().map(|initial| batch.probabilities(initial, "initial")).transpose()?;
         let instance = Instance { batch, rules: &rules, initial: initial.map(Grid::row_vector) };
         let is_plain = !rules.has_level(|form| matches!(form, Form::Other));
         let measures = measure::options(batch, &self.measures)?;
+        measures.iter().try_for_each(|options| options.limit_index(batch, Key::Rate, rules.rates(), "`premiums`"))?;
         let (before, after): (Vec<_>, Vec<_>) = measures.iter().partition(|options| options.measure.needs_before());
         if !is_plain && !before.is_empty() {
             return Err(before[0].measure.reject(batch, Refusal::NeedsPlainPerformance));
@@ -132,10 +138,7 @@ impl Instance<'_> {
         extra: bool,
     ) -> Outcome<Answers> {
         let (business, moves) = (&self.rules.business, scheme.moves()?);
-        let long_run = match &self.initial {
-            Some(initial) => law::long_run(self.batch, &moves.matrix, initial)?,
-            None => law::stationary(self.batch, &moves.matrix, "initial")?,
-        };
+        let long_run = rates::long_run(self.batch, &moves.matrix, self.initial.as_ref())?;
         let (outgo, signs) = (&business.claim_rate * business.law.mean(), business.loading_signs());
         let gain = |rate: usize| {
             let time = &long_run[(0, rate)] * self.rules.reviews[rate].mean(&business.claim_rate);
@@ -143,7 +146,7 @@ impl Instance<'_> {
         };
         let gains: Vec<Column> = (0..self.rules.rates()).map(gain).collect();
         let size = gains.iter().map(Column::abs).sum::<Column>().max(&f64::MIN_POSITIVE.into());
-        let (drift, error) = (gains.iter().sum::<Column>() / size, moves.error * self.rules.rates() as f64);
+        let (drift, error) = (gains.iter().sum::<Column>() / size, &moves.error * self.rules.rates() as f64);
         // In f32 the sign must be certain. In f64 a drift of rounding's size is none.
         let margin = if device.epsilon() > f64::EPSILON { -&error } else { (4.0 * f64::EPSILON).into() };
         let certain = drift.zip(&margin, |drift, margin| f64::from(drift <= margin || drift == 0.0));
@@ -153,7 +156,10 @@ impl Instance<'_> {
         let initial = device.upload(self.initial.as_ref().unwrap_or(&long_run));
         let ladders = ByDiscount::new(|discount| scheme.ladder(discount, &initial));
         let policy = Policy { engine, surplus: &business.surplus, certain: &certain, ladders };
-        let estimates = measures.iter().map(|measure| policy.measure(measure));
+        let estimates = measures.iter().map(|measure| match rates::is_of_rates(measure) {
+            true => moves.measure(self.batch, self.rules, self.initial.as_ref(), measure),
+            false => policy.measure(measure),
+        });
         let estimates = estimates.chain(extra.then(|| policy.transform(&Column::ZERO))).collect::<Outcome<_>>()?;
         Ok(Answers { estimates, drift })
     }

@@ -54,7 +54,7 @@ impl RulesSpec {
         self.performance.iter().flatten().all(|level| level.constant().is_some() || level.may_be_phase_type())
     }
 
-    pub fn on(&self, batch: &Batch<'_>) -> Outcome<Rules> {
+    pub fn on(&self, batch: &Batch<'_>, tells_rates: bool) -> Outcome<Rules> {
         let business = self.business.on(batch)?;
         for (keys, rates) in self.business.premiums.windows(2).zip(business.premiums.windows(2)) {
             let why = |row| {
@@ -75,7 +75,12 @@ impl RulesSpec {
             Some(levels) => Amount::unless_zero(batch, &levels[rate]),
             None => Ok(None),
         };
-        Ok(Rules { reviews: reviews?, levels: (0..self.rates()).map(level).collect::<Outcome<_>>()?, business })
+        Ok(Rules {
+            reviews: reviews?,
+            levels: (0..self.rates()).map(level).collect::<Outcome<_>>()?,
+            business,
+            tells_rates,
+        })
     }
 }
 
@@ -165,6 +170,8 @@ pub(super) struct Rules {
     pub reviews: Vec<Review>,
     /// The performance levels; none where the level is 0.
     pub levels: Vec<Option<Amount>>,
+    /// Whether a measure asks under which rate ruin came.
+    tells_rates: bool,
 }
 
 impl Rules {
@@ -180,7 +187,22 @@ impl Rules {
     /// Whether this rate's falls can use the phases of the rate below: those of constant periods
     /// are all alike, and the two highest rates lead to the same one.
     pub fn shares_falls(&self, rate: usize) -> bool {
-        rate > 0 && rate + 1 == self.rates() && self.reviews[rate - 1..].iter().all(|review| review.period().is_some())
+        let is_last = rate > 0 && rate + 1 == self.rates();
+        is_last && !self.tells_rates && self.reviews[rate - 1..].iter().all(|review| review.period().is_some())
+    }
+
+    /// 1 where the gain under this rate can be above the performance level.
+    pub fn can_pass(&self, rate: usize) -> Column {
+        let (Some(period), Some(level)) = (self.reviews[rate].period(), &self.levels[rate]) else { return Column::ONE };
+        (period * &self.business.premiums[rate] - level.law.bottom()).is(|room| room > 0.0)
+    }
+
+    /// 1 where it can fail to be.
+    pub fn can_miss(&self, rate: usize) -> Column {
+        let least = self.reviews[rate].period().map_or(Column::ZERO, |period| period * &self.business.premiums[rate]);
+        let by_level =
+            self.levels[rate].as_ref().map_or(Column::ZERO, |level| (level.law.top() - least).is(|room| room >= 0.0));
+        by_level.max(&self.business.claim_rate.is_positive())
     }
 
     pub fn has_constant_review(&self) -> bool {

@@ -3,11 +3,12 @@
 //! Its phases are those of the falls, then a review under each rate, then the points that a rise has
 //! yet to lay. Its visits to the starting level, from a review, give the chain of new lows.
 
+use super::Scheme;
 use super::counts::{Cuts, Period, Step};
 use super::cuts::Tails;
 use super::gain::Gain;
+use super::rates::Moves;
 use super::rules::Rules;
-use super::{Moves, Scheme};
 use crate::batch::{Batch, Outcome};
 use crate::engine::policy::{ByDiscount, Ladder};
 use crate::kernel::qbd;
@@ -115,7 +116,8 @@ impl Scheme for Walk<'_> {
             matrix.add_at(rate, down, &steps.rises[0].row_sums().read()?);
             matrix.add_at(rate, up, &(steps.rises[1].row_sums() + steps.falls.row_sums()).read()?);
         }
-        Ok(Moves { matrix, error: error.clone() })
+        // What the cuts lose is a share of all steps, and may be all of a rare kind.
+        Ok(Moves { matrix, error: error.clone(), slack: error.clone() })
     }
 
     fn ladder(&self, discount: &Column, initial: &Mat) -> Outcome<Ladder> {

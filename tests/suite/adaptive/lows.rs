@@ -23,6 +23,16 @@ fn policy(premiums: [f64; 3], surplus: f64, moves: &str) -> String {
 
 /// The ruin, if it comes before the surplus is out of danger, and the premiums until then, discounted at `force`.
 fn path(rng: &mut Rng, premiums: [f64; 3], is_adjacent: bool, force: f64) -> (Option<Ruin>, f64) {
+    path_with(rng, premiums, is_adjacent, force, |_| THRESHOLDS)
+}
+
+fn path_with(
+    rng: &mut Rng,
+    premiums: [f64; 3],
+    is_adjacent: bool,
+    force: f64,
+    thresholds: fn(&mut Rng) -> [f64; 2],
+) -> (Option<Ruin>, f64) {
     let (mut surplus, mut low, mut time, mut time_of_low, mut income) = (1.0, 1.0, 0.0, 0.0, 0.0);
     let mut rate = choose(rng, &INITIAL);
     while surplus < 30.0 {
@@ -36,7 +46,7 @@ fn path(rng: &mut Rng, premiums: [f64; 3], is_adjacent: bool, force: f64) -> (Op
             return (Some(Ruin { time, before, deficit: -surplus }), income);
         }
         if surplus < low {
-            let band = THRESHOLDS.iter().filter(|&&threshold| time - time_of_low > threshold).count();
+            let band = thresholds(rng).iter().filter(|&&threshold| time - time_of_low > threshold).count();
             rate = if is_adjacent { rate + usize::from(band > rate) - usize::from(band < rate) } else { band };
             (low, time_of_low) = (surplus, time);
         }
@@ -46,7 +56,50 @@ fn path(rng: &mut Rng, premiums: [f64; 3], is_adjacent: bool, force: f64) -> (Op
 
 #[test]
 fn the_given_case_holds() {
-    check_case("adaptive-premium");
+    ["adaptive-premium", "seed-erlang-thresholds", "seed-ruined-income"].into_iter().for_each(check_case);
+}
+
+#[test]
+fn random_thresholds_and_the_income_before_ruin_agree_with_a_simulation() {
+    let gaps = r#"[{ law = "phase_type", initial = [0.7], matrix = [[-2]] }, { law = "erlang", shape = 2, rate = 3 }]"#;
+    let draw = |rng: &mut Rng| {
+        let first = f64::from(rng.f64() < 0.7) * exponential(rng, 2.0);
+        [first, first + exponential(rng, 3.0) + exponential(rng, 3.0)]
+    };
+    let measures = format!(
+        "{RUIN_MEASURES}{BEFORE_MEASURES}income = {{ kind = \"premium_income\", discount_rate = 0.1, ruined = true }}"
+    );
+    let keys = policy(PREMIUMS, 1.0, "adjacent").replace("[0.3, 1.2]", gaps);
+    let row = solved(&sweep(&keys, CLAIMS, &measures));
+    let paths = simulate(5, 80_000, |rng| path_with(rng, PREMIUMS, true, 0.1, draw));
+    let ruins: Vec<_> = paths.iter().map(|path| path.0).collect();
+    assert_ruin_measures(&row, &ruins);
+    assert_before_measures(&row, &ruins);
+    assert_mean("income", row.number("income"), paths.iter().map(|path| path.0.map_or(0.0, |_| path.1)));
+}
+
+/// At one rate, the income before ruin is c (ψ − E[e^(−δτ)])/δ, or c ψ E[τ | ruin]. The last threshold is inverted.
+#[test]
+fn the_income_before_ruin_matches_the_plain_model_at_equal_rates() {
+    let plain = r#"psi = "ruin_probability"
+        phi = { kind = "gerber_shiu", discount_rate = 0.001 }
+        mean = "ruin_time_mean""#;
+    let plain = row(&sweep("surplus = 6\npremium = 0.75", CLAIMS, plain).replace("adaptive-premium", "continuous"));
+    let measures = r#"plain = { kind = "premium_income", ruined = true }
+        faint = { kind = "premium_income", ruined = true, discount_rate = 1e-15 }
+        discounted = { kind = "premium_income", ruined = true, discount_rate = 0.001 }"#;
+    let ours = solved(&sweep(&policy([0.75; 3], 6.0, "any").replace("1.2]", "200]"), CLAIMS, measures));
+    assert_close(ours.number("plain"), 0.75 * plain.number("psi") * plain.number("mean"), 1e-10);
+    assert_close(ours.number("faint"), ours.number("plain"), 1e-10);
+    assert_close(ours.number("discounted"), 750.0 * (plain.number("psi") - plain.number("phi")), 1e-10);
+
+    // Where ruin is certain no path is left out, and without any loading the time to ruin has no mean.
+    let measures =
+        measures.replace("faint = { kind = \"premium_income\", ruined = true", "all = { kind = \"premium_income\"");
+    let keys = policy([0.66, 0.6, 0.67], 2.0, "any").replace("1.2]", "200]");
+    let doomed = row(&sweep(&keys, CLAIMS, &measures.replace("1e-15", "0.001")));
+    assert_close(doomed.number("discounted"), doomed.number("all"), 1e-9);
+    assert_eq!(row(&sweep(&policy([2.0, 1.0, 2.0], 2.0, "any"), EXPONENTIAL, &measures)).text("plain"), "inf");
 }
 
 #[test]
@@ -167,6 +220,12 @@ fn bad_input_is_named() {
     assert_invalid(&good.replace("1.8", "-1.8"), "premiums[1]");
     assert_invalid(&good.replace("[0.2, 0.3, 0.5]", "[0.2, 0.3, 0.6]"), "initial");
     assert_refused(&good.replace("[0.3, 1.2]", "[0.3]"), "`thresholds` has 1 entries, but needs 2");
+    assert_refused(&good.replace("[0.3, 1.2]", &format!("[0.3, {EXPONENTIAL}]")), "mixes times with laws");
+    let uniform = r#"{ law = "uniform", from = 0, to = 1 }"#;
+    assert_refused(
+        &good.replace("[0.3, 1.2]", &format!("[{uniform}, {uniform}]")),
+        "a random threshold needs a phase-type",
+    );
     assert_refused(&good.replace("[0.2, 0.3, 0.5]", "[0.5, 0.5]"), "`initial` has 2 entries");
     assert_refused(&good.replace(CLAIMS, r#"{ law = "pareto", shape = 3, scale = 1 }"#), "phase-type");
     assert_refused(

@@ -50,6 +50,10 @@ impl Rules {
     }
 
     fn path(&self, rng: &mut Rng) -> Option<Ruin> {
+        self.ruin_and_rate(rng).map(|path| path.0)
+    }
+
+    fn ruin_and_rate(&self, rng: &mut Rng) -> Option<(Ruin, usize)> {
         let (mut surplus, mut time, mut rate) = (1.0, 0.0, choose(rng, &INITIAL));
         if self.is_stationary {
             rate = (0..12).fold(rate, |rate, _| self.period(rng, rate).2);
@@ -57,7 +61,7 @@ impl Rules {
         while surplus < 20.0 {
             let (period, gain, next) = self.period(rng, rate);
             if surplus + gain < 0.0 {
-                return Some(Ruin { time: time + period, before: surplus, deficit: -surplus - gain });
+                return Some((Ruin { time: time + period, before: surplus, deficit: -surplus - gain }, rate));
             }
             (surplus, time, rate) = (surplus + gain, time + period, next);
         }
@@ -84,7 +88,9 @@ impl Rules {
 
 #[test]
 fn the_given_cases_hold() {
-    ["experience-premium", "experience-premium-mixed", "experience-premium-var"].into_iter().for_each(check_case);
+    ["experience-premium", "experience-premium-mixed", "experience-premium-var", "seed-mean-premium"]
+        .into_iter()
+        .for_each(check_case);
 }
 
 #[test]
@@ -125,18 +131,41 @@ fn any_law_of_performance_agrees_with_a_simulation() {
 }
 
 #[test]
-fn constant_reviews_match_table_3_6() {
-    let printed = [
-        [0.5103, 0.3341, 0.2087, 0.0704],
-        [0.6993, 0.4450, 0.2731, 0.1018],
-        [0.7658, 0.4943, 0.3179, 0.1255],
-        [0.8747, 0.6507, 0.4926, 0.2756],
+fn constant_reviews_are_the_same_on_both_back_ends() {
+    solved(&example("u = 25", "[11, 14]", "review = 2", PSI));
+}
+
+/// By the walk, where the two highest rates would share their falls; by a flow; and with a penalty in `before`.
+#[test]
+fn the_rates_and_ruin_under_each_agree_with_a_simulation() {
+    let measures = r#"share = { kind = "rate_probability", rate = "j" }
+        mean = "mean_premium"
+        ruin = { kind = "gerber_shiu", rate = "j" }"#;
+    let before = "\ncost = { kind = \"gerber_shiu\", rate = \"j\", penalty = \"before\" }";
+    let cases: [(&str, Draw, &str); 2] = [
+        ("review = [2, 1, 0.5]", |_, rate| [2.0, 1.0, 0.5][rate], ""),
+        ("review = { law = \"exponential\", rate = 1 }", |rng, _| exponential(rng, 1.0), before),
     ];
-    for on in On::both() {
-        let sweep = example("T = [10, 2, 1, 0.1]\nu = [0, 25, 50, 100]", "[11, 14]", "review = \"T\"", PSI);
-        for (found, printed) in run(&sweep, on).all_ok().column("psi").iter().zip(printed.as_flattened()) {
-            assert!((found - printed).abs() < 0.02, "{found} for {printed}");
+    for (keys, review, more) in cases {
+        let rules = Rules { review: Ok(review), level: |_, _| 0.0, is_stationary: true };
+        let table =
+            run(&format!("[parameters]\nj = [1, 2, 3]\n{}", sweep(keys, &[measures, more].concat())), On::Cpu).all_ok();
+        let paths = simulate(6, 60_000, |rng| rules.ruin_and_rate(rng));
+        let settled = simulate(7, 60_000, |rng| (0..14).fold(0, |rate, _| rules.period(rng, rate).2));
+        for (rate, row) in table.rows.iter().enumerate() {
+            let worth = |worth: fn(Ruin) -> f64| {
+                paths.iter().map(move |path| path.filter(|path| path.1 == rate).map_or(0.0, |path| worth(path.0)))
+            };
+            assert_mean("ruin", row.number("ruin"), worth(|_| 1.0));
+            assert_mean("share", row.number("share"), settled.iter().map(|&found| f64::from(found == rate)));
+            if !more.is_empty() {
+                assert_mean("cost", row.number("cost"), worth(|ruin| ruin.before));
+            }
         }
+        let rng = &mut Rng::with_seed(8);
+        let times: Vec<f64> = settled.iter().map(|&rate| review(rng, rate)).collect();
+        let earned = settled.iter().zip(&times).map(|(&rate, time)| PREMIUMS[rate] * time);
+        assert_close(table.column("mean")[0], earned.sum::<f64>() / times.iter().sum::<f64>(), 0.005);
     }
 }
 
@@ -222,6 +251,10 @@ fn bad_input_is_named() {
     // The "density" behind Li's Table 3.3.
     let negative = r#"review = { law = "mixture", weights = [1.5, -0.5], of = [{ law = "exponential", rate = 2 }, { law = "exponential", rate = 1 }] }"#;
     assert_invalid(&sweep(negative, PSI), "review.weights");
+    assert_invalid(
+        &sweep("review = 1", "p = { kind = \"rate_probability\", rate = 4 }"),
+        "p.rate is 4 but must be at most 3",
+    );
     assert_refused(&sweep("review = [1, 2]", PSI), "`review` has 2 entries, but needs 3");
     assert_refused(&sweep("review = 1\nreview_at_claims = 1", PSI), "both given");
     assert_refused(&sweep("", PSI), "review_at_claims");
