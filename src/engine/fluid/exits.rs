@@ -41,29 +41,52 @@ impl Fluid<'_> {
         flow.rates.device().upload(&Grid::column_vector(column))
     }
 
+    /// By phase of the arrivals, 1 over the rows where an exit in it counts.
+    fn counted(&self, phase: &Column) -> Vec<Column> {
+        (1..=self.phases()).map(|own| (phase - own as f64).is_zero()).collect()
+    }
+
+    /// By falling phase, the chance that the arrivals are in `phase` once the fall is over.
+    fn landings(&self, phase: &Column) -> Vec<Column> {
+        let counted = self.counted(phase);
+        let creeping = counted.iter().zip(&self.portfolio.volatilities).filter(|phase| phase.1.is_some());
+        let claims = self.blocks.iter().flat_map(|block| {
+            let chance: Column = block.next.iter().zip(&counted).map(|(next, counts)| next * counts).sum();
+            vec![chance; self.stages.laws[block.law].order()]
+        });
+        let mut landings: Vec<Column> = creeping.map(|phase| phase.0.clone()).chain(claims).collect();
+        landings.resize(landings.len().max(1), Column::ZERO);
+        landings
+    }
+
     pub(super) fn exit(&self, options: &Options<'_>) -> Outcome<Estimate> {
         let (batch, level, above) = (self.engine.batch, &options.level, options.kind == Kind::ExitAbove);
         let (process, payoff) = (self.weighted(&options.claim_weight), self.stages.beyond(options.overshoot.as_ref()));
         let (points, surplus) = (Points::all(batch), self.portfolio.start());
         let there = entrywise!(surplus = self.portfolio.surplus, level => surplus.at_least(level));
         let out_of_reach = entrywise!(level, top = self.portfolio.top() => level.above(top)) * (1.0 - &there);
+        let counts = options.phase.as_ref().map(|phase| if above { self.counted(phase) } else { self.landings(phase) });
         if batch.branch(&out_of_reach, |out| out != 0.0)? {
-            return Ok(match above {
-                true => Estimate::exact(0.0),
-                false => self
-                    .crossing(&process, &points, &options.discount_rate, &surplus)?
-                    .worth(&points, &payoff)
-                    .estimate()
-                    .at_most(1.0),
-            });
+            if above {
+                return Ok(Estimate::exact(0.0));
+            }
+            let mut falls = self.falls(&process, &points, &options.discount_rate, &surplus)?;
+            falls.iter_mut().zip(counts.iter().flatten()).for_each(|(fall, counts)| *fall = fall.scaled(counts));
+            return Ok(self.sorted(falls).worth(&points, &payoff).estimate().at_most(1.0));
         }
         let found = self.engine.value(&points.flat(), |device, part| {
             let (lowered, start) = self.lower(device, part, &process, &options.discount_rate);
             let exit = Exit::new(&lowered, &start, &part.each(&surplus.min(level)), &part.each(level))?;
+            let counted = |pay: Mat| match &counts {
+                Some(counts) => pay.times(
+                    &device.upload(&Grid::column_vector(counts.iter().map(|counts| part.each(counts)).collect())),
+                ),
+                None => pay,
+            };
             if !above {
-                return Ok(exit.worth(lowered.flow.ups, &self.falling_payoff(&lowered.flow, part, &payoff))?);
+                return Ok(exit.worth(lowered.flow.ups, &counted(self.falling_payoff(&lowered.flow, part, &payoff)))?);
             }
-            let (waits, (phases, ups)) = (self.waits(device, part, &options.wait_rate), process.flow_phases());
+            let (waits, (phases, ups)) = (counted(self.waits(device, part, &options.wait_rate)), process.flow_phases());
             let places: Vec<f64> = phases[..ups].iter().map(|phase| phase.unwrap_or(0) as f64).collect();
             let climbed = exit.worth(0, &waits.gather(&device.upload_flat(ups, 1, &places, 1)))?;
             let at_once = &read_values(
@@ -80,7 +103,7 @@ impl Fluid<'_> {
         Ok(match above {
             true => found
                 .except(&(self.ruined_at_once() * (1.0 - &there)), 0.0)
-                .except(&(options.wait_rate.is_zero() * there), 1.0),
+                .except(&(options.wait_rate.is_zero() * there * f64::from(counts.is_none())), 1.0),
             false => found.except(&there, 0.0),
         })
     }
@@ -111,12 +134,20 @@ impl Fluid<'_> {
                 + device.upload_scalar(&part.instances(&options.peak_rate));
             let gain = peak.col_range(0..ups).gth_inverse(&(leaving + device.scalar(device.tiny())));
             let from_peak = &gain * (fall.excursions(&begins.times(&weight), &last).col_range(ups..n) * &pay);
+            let error = (&completed.error + &last.error).scaled(2.0) + gain.largest().scaled(device.tiny());
+            if self.portfolio.peak.is_some() {
+                let room = part.each(&self.portfolio.room(&options.level));
+                let regained = Exit::new(&rise, &start, &room, &size)?.worth(0, &from_peak)?;
+                let fallen =
+                    Exit::new(&fall, &fall.start(&part.grid(&self.chain.initial)), &room, &size)?.worth(ups, &pay)?;
+                let found = regained.plus(&fallen);
+                return Ok(found.plus(&Transform::real(Column::ZERO, &found.re * error.read()?)));
+            }
             // A start in a falling phase is an excursion under way.
             let under_way = (rise.absorbed(&completed.falling(), &completed).0.col_range(0..ups) * &from_peak)
                 .plus_product(&fall.absorbed(&last.falling(), &last).0.col_range(ups..n), &pay);
             let value =
                 (start.col_range(0..ups) * from_peak).plus_product(&start.col_range(ups..n).times(&weight), &under_way);
-            let error = (&completed.error + &last.error).scaled(2.0) + gain.largest().scaled(device.tiny());
             Ok(read_values(&value, &error.read()?)?.swap_remove(0))
         })?;
         Ok(found.estimate().at_most(1.0).except(&(options.is_neutral() * &self.portfolio.drift.risky), 1.0))
@@ -126,8 +157,8 @@ impl Fluid<'_> {
     /// than z of it is left. That is the return of a flow which rises with the peak and falls with that claim.
     pub(super) fn ruin_before_drawdown(&self, size: &Column) -> Outcome<Estimate> {
         let (surplus, stages) = (&self.portfolio.surplus, self.stages.len());
-        let creeping = (surplus - size).is(|excess| excess < 0.0);
-        let payoff = Payoff { creeping, ..self.stages.beyond(Some(&(surplus - size))) };
+        let margin = self.portfolio.first_peak() - size;
+        let payoff = Payoff { creeping: margin.is(|margin| margin <= 0.0), ..self.stages.beyond(Some(&margin)) };
         let (all, phases) = (self.process.motions.len(), self.phases());
         let rest = |i: usize, j: usize| match j.checked_sub(stages) {
             None if i != j => self.process.moves[(phases + i, phases + j)].clone(),
@@ -138,7 +169,8 @@ impl Fluid<'_> {
         let found = self.engine.value(&Points::all(self.engine.batch).flat(), |device, part| {
             let (lowered, start) = self.lower(device, part, &self.process, &Column::ZERO);
             let (n, ups) = (lowered.flow.order(), lowered.flow.ups);
-            let exit = Exit::new(&lowered, &start, &part.each(&surplus.min(size)), &part.each(size))?;
+            let exit =
+                Exit::new(&lowered, &start, &part.each(&surplus.min(&self.portfolio.room(size))), &part.each(size))?;
             let pay = self.falling_payoff(&lowered.flow, part, &payoff);
             if stages == 0 {
                 return Ok(exit.worth(ups, &pay)?);

@@ -139,7 +139,18 @@ impl<'a> Fluid<'a> {
     }
 
     fn crossing(&self, process: &Process, points: &Points, discount: &Column, surplus: &Column) -> Outcome<Crossing> {
-        let falling = if self.portfolio.barrier.is_some() {
+        Ok(self.sorted(self.falls(process, points, discount, surplus)?))
+    }
+
+    /// The discounted chance of ruin in each falling phase.
+    fn falls(
+        &self,
+        process: &Process,
+        points: &Points,
+        discount: &Column,
+        surplus: &Column,
+    ) -> Outcome<Vec<Transform>> {
+        if self.portfolio.barrier.is_some() {
             self.engine.run(&points.flat(), |device, part| {
                 let (lowered, start) = self.lower(device, part, process, discount);
                 let (outcomes, error) = self.band(&lowered, part)?.floor(&start, &part.each(surplus))?;
@@ -155,8 +166,7 @@ impl<'a> Fluid<'a> {
                 let outcomes = descent.rows(&first, &surplus, part.depth)?;
                 Ok(read_values(&outcomes.col_range(0..first.cols()), &descent.error(&surplus))?)
             })
-        };
-        Ok(self.sorted(falling?))
+        }
     }
 
     /// The least time in which the surplus can gain `distance`.

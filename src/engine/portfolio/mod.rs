@@ -7,10 +7,12 @@ use self::drift::Drift;
 use crate::law::{Claims, ContinuousArrivals, ContinuousLaw, Markov};
 use crate::program::column::Column;
 
-/// All but the surplus, the barrier and the threshold run over the systems.
+/// All but the surplus, the peak, the barrier and the threshold run over the systems.
 pub(crate) struct Portfolio {
     /// Over the rows, as given.
     pub surplus: Column,
+    /// Over the rows: the running peak at time 0, if it is above the surplus.
+    pub peak: Option<Column>,
     /// Over the rows, and finite. The surplus cannot pass it.
     pub barrier: Option<Column>,
     /// One per phase of `chain`, or one; net of reinsurance, like the claims.
@@ -58,6 +60,16 @@ impl Portfolio {
     /// The surplus once any excess over the barrier is paid out.
     pub fn start(&self) -> Column {
         self.surplus.min(&self.top())
+    }
+
+    /// The running peak at time 0.
+    pub fn first_peak(&self) -> &Column {
+        self.peak.as_ref().unwrap_or(&self.surplus)
+    }
+
+    /// How far the surplus may fall from its start before a drawdown of `size`, if the peak does not move.
+    pub fn room(&self, size: &Column) -> Column {
+        self.peak.as_ref().map_or_else(|| size.clone(), |peak| (size - (peak - &self.surplus)).max(&Column::ZERO))
     }
 
     /// The barrier, or ∞.

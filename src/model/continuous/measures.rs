@@ -47,6 +47,7 @@ const OFFER: Offer = {
             WaitRate,
             ClaimWeight,
             ExcursionWeight,
+            Phase,
         ],
         except: &[
             (DeficitQuantile, Horizon),
@@ -112,6 +113,10 @@ pub(super) fn read(measures: &Item<'_>, spec: &Spec) -> Read<Vec<Measure>> {
         if measure.kind == Kind::AdjustmentCoefficient && is_heavy {
             return Err(measure.refuse(Refusal::HeavyTail("claims")));
         }
+        if measure.number(Key::Phase).is_some() && spec.arrivals.phase_count().is_none() {
+            let remedy = "leave it out, or write the arrivals with `process = \"map\"`";
+            return Err(measure.refuse(Refusal::Strategy { with: Some("`phase`"), key: "renewal arrivals", remedy }));
+        }
         let demands = Demands {
             horizon: measure.may_set(Key::Horizon),
             higher_moment: measure.surely_sets(Key::Moment),
@@ -138,6 +143,7 @@ pub(super) fn on<'a>(
     method: Method,
 ) -> Outcome<Options<'a>> {
     let (options, strategy) = (measure.on(batch)?, Active::of(&portfolio.strategy));
+    options.limit_index(batch, Key::Phase, portfolio.premiums.len(), "phases of the arrivals")?;
     let demands = Demands {
         horizon: batch.branch(&options.horizon, f64::is_finite)?,
         higher_moment: options.moment > 1,

@@ -4,6 +4,7 @@
 //! fluid flow ([`fluid`]). Otherwise one of the two may have any law ([`waits`], [`claims`]), and the
 //! method for any claims also takes the strategies.
 
+mod drawdown;
 mod measures;
 mod reinsurance;
 mod spec;
@@ -61,7 +62,9 @@ impl Model for Continuous {
             Method::AnyWaits => waits::solve(batch, &portfolio, &hard),
             Method::AnyClaims | Method::None => claims::solve(batch, &portfolio, &hard),
         }?
-        .into_iter();
+        .into_iter()
+        .zip(&hard)
+        .map(|(found, options)| drawdown::from_peak(&portfolio, options, found));
         let direct = |options: &&Options<'_>| match options.kind {
             Kind::Loading => Ok(portfolio.drift.loading.clone()),
             Kind::Injections => Ok(Estimate::exact(0.0)),

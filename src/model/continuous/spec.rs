@@ -1,5 +1,6 @@
 //! The keys of `[model]`, and their values on a batch.
 
+use super::drawdown;
 use super::reinsurance::Reinsurance;
 use super::strategy::StrategySpec;
 use crate::batch::{Batch, Domain, Outcome};
@@ -9,9 +10,10 @@ use crate::engine::premium::Premium;
 use crate::law::{Claims, ContinuousArrivalsSpec, ContinuousSpec};
 use crate::syntax::{Item, Number, Read};
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "kind",
     "surplus",
+    "peak",
     "premium",
     "arrivals",
     "claims",
@@ -26,6 +28,7 @@ const KEYS: [&str; 12] = [
 
 pub(super) struct Spec {
     surplus: Number,
+    peak: Option<Number>,
     /// One per phase that the user can name, or one.
     premiums: Vec<Premium>,
     pub volatilities: Option<Vec<Number>>,
@@ -61,6 +64,7 @@ impl Spec {
         let may_be_poisson = phases == Some(1) || wait == Some("exponential");
         Ok(Self {
             surplus: model.need("surplus")?.row_number()?,
+            peak: model.optional("peak", Item::row_number)?,
             premiums: by_phase(&model.need("premium")?, phases, Premium::read)?,
             volatilities: model.optional("volatility", |item| by_phase(item, phases, |item| item.number()))?,
             barrier: model.optional("barrier", Item::row_number)?,
@@ -74,6 +78,7 @@ impl Spec {
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Portfolio> {
         let surplus = batch.value(&self.surplus, Domain::NonNegative)?;
+        let peak = self.peak.as_ref().map(|peak| drawdown::peak(batch, peak, &surplus)).transpose()?.flatten();
         let barrier =
             match self.barrier.as_ref().map(|barrier| batch.value(barrier, Domain::NonNegativeOrInf)).transpose()? {
                 Some(barrier) if batch.holds(&barrier.is_finite())? => Some(barrier),
@@ -90,7 +95,7 @@ impl Spec {
         volatilities.resize(phases, volatilities[0].clone());
         let (premiums, strategy, drift) = (Vec::new(), Strategy::default(), Drift::default());
         let mut portfolio =
-            Portfolio { surplus, barrier, premiums, volatilities, arrivals, chain, claims, strategy, drift };
+            Portfolio { surplus, peak, barrier, premiums, volatilities, arrivals, chain, claims, strategy, drift };
 
         let gross = || long_run_cost(batch, &portfolio, &portfolio.claims.map(|law| law.mean()));
         let premiums = self.premiums.iter().map(|premium| premium.on(batch, Domain::NonNegative, gross));

@@ -7,6 +7,7 @@ mod bad_input;
 mod closed_forms;
 mod dynamic;
 mod paths;
+mod peaks_and_phases;
 mod simulation;
 mod strategies;
 

@@ -93,7 +93,7 @@ impl<'a> Book<'a> {
     /// A payoff at each claim, from a source for each law.
     pub fn at_claims(&self, source: impl Fn(&Rc<Severity>) -> Source, creeping: f64) -> Payoff {
         let terms = self.process.laws.iter().enumerate().map(|(index, law)| (Accrual::Claims(index), source(law)));
-        Payoff { terms: terms.collect(), creeping, recovery: 0.0 }
+        Payoff { terms: terms.collect(), creeping, ..Payoff::default() }
     }
 
     /// 1 for ruin; or for a deficit above `overshoot`.

@@ -129,7 +129,9 @@ impl<'a, T: Scalar> Solution<'a, T> {
         (is_floor && equation.process.diffusions[slot % phases] > 0.0).then(|| {
             match (slot / phases).checked_sub(phases).map(|payoff| &equation.payoffs[payoff]) {
                 None => T::ZERO,
-                Some(payoff) if index == 0 => payoff.below(self.rates) * payoff.creeping,
+                Some(payoff) if index == 0 => {
+                    payoff.below(self.rates) * (payoff.creeping * f64::from(payoff.counts(slot % phases)))
+                }
                 Some(payoff) => T::from(payoff.recovery),
             }
         })
@@ -153,7 +155,7 @@ impl<'a, T: Scalar> Solution<'a, T> {
         let (process, payoff) = (&self.assembly.equation.process, &self.assembly.equation.payoffs[payoff]);
         match payoff.terms[term].0 {
             Accrual::Claims(law) => {
-                let streams = process.streams.iter().filter(|stream| stream.law == law);
+                let streams = process.streams.iter().filter(|stream| stream.law == law && payoff.counts(stream.to));
                 payoff.below(self.rates)
                     * (self.claim_factor() * streams.map(|stream| stream.rates[phase]).sum::<f64>())
             }

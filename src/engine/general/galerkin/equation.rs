@@ -97,6 +97,8 @@ pub(crate) struct Payoff {
     pub creeping: f64,
     /// For coming back up to 0, where the mesh reaches below it. The path ends there.
     pub recovery: f64,
+    /// If given, claims earn only if they lead to this phase, and the bottom is worth reaching only in it.
+    pub phase: Option<usize>,
 }
 
 /// The payoffs share the process, and so one elimination.
@@ -127,6 +129,10 @@ pub(crate) const DEGREES: [Degree; 3] =
     [Degree { terms: 12, push: 0.0 }, Degree { terms: 10, push: 1.0 }, Degree { terms: 8, push: -1.0 }];
 
 impl Payoff {
+    pub(super) fn counts(&self, phase: usize) -> bool {
+        self.phase.is_none_or(|wanted| wanted == phase)
+    }
+
     /// What falling below the mesh is worth, for each unit that the payoff names. With grace the mesh is so deep
     /// that no path comes back from there, and it ends by a lapse or by the discount.
     pub(super) fn below<T: Scalar>(&self, rates: Rates<T>) -> T {

@@ -217,7 +217,8 @@ impl Renewal<'_> {
         let Options { discount_rate: discount, claim_weight, excursion_weight, level: size, .. } = options;
         let rising = discount + &options.peak_time_rate;
         let at_peak = &rising + &options.peak_rate * &self.portfolio.premiums[0];
-        let strips = Strips { discount: &rising, claim_weight, height: size, level: size };
+        let room = self.portfolio.room(size);
+        let strips = Strips { discount: &rising, claim_weight, height: size, level: &room };
         let rise = self.strips(
             &strips,
             |setting, system| {
@@ -228,23 +229,24 @@ impl Renewal<'_> {
                 vec![start[0] * weight / (1.0 - weight + weight * (1.0 - claim_weight.at(*row) + top[1]))]
             },
         );
-        let fall = Crossing {
-            stages: self.strips(
-                &Strips { discount, ..strips },
-                |setting, _| Quantity::stages(setting),
-                |found| found.top.clone(),
-            ),
-            creeping: None,
-        };
-        let fall = fall.worth(&Points::all(self.engine.batch), &self.stages.beyond(options.overshoot.as_ref()));
-        rise[0].times(&fall).estimate().at_most(1.0).except(&(options.is_neutral()), 1.0)
+        // The fall may also come before a start below the peak has got there.
+        let falls = self.strips(
+            &Strips { discount, ..strips },
+            |setting, _| Quantity::stages(setting),
+            |found| [&found.top[..], &found.start[..]].concat(),
+        );
+        let (points, payoff) = (Points::all(self.engine.batch), self.stages.beyond(options.overshoot.as_ref()));
+        let (later, first) = falls.split_at(self.stages.len());
+        let [later, first] =
+            [later, first].map(|stages| Crossing { stages: stages.to_vec(), creeping: None }.worth(&points, &payoff));
+        rise[0].times(&later).plus(&first).estimate().at_most(1.0).except(&(options.is_neutral()), 1.0)
     }
 
     /// Theorem 5.4.2, without its eigenvalues. From a claim at a peak of `size` + z the chance is
     /// χ e^(Bz) 1, where χ = (the stage at the bottom) + χ E[e^(B × the next peak's gain)].
     pub(super) fn ruin_before_drawdown(&self, size: &Column) -> Estimate {
-        let (n, surplus) = (self.stages.len(), &self.portfolio.surplus);
-        let left = self.stages.beyond(Some(&(surplus - size)));
+        let (n, surplus) = (self.stages.len(), &self.portfolio.surplus.min(&self.portfolio.room(size)));
+        let left = self.stages.beyond(Some(&(self.portfolio.first_peak() - size)));
         let found = self.strips(
             &Strips { discount: &Column::ZERO, claim_weight: &Column::ONE, height: size, level: surplus },
             |setting, _| {
@@ -262,7 +264,8 @@ impl Renewal<'_> {
                 let peak =
                     (DMatrix::identity(n, n) - again).transpose().lu().solve(&DVector::from_column_slice(&top[..n]));
                 let left = DVector::from_fn(n, |j, _| left.stages[j].re.at(*row));
-                vec![start[..n].iter().sum::<f64>() + peak.map_or(f64::NAN, |peak| peak.dot(&(first * left)))]
+                let at_once = DVector::from_column_slice(&start[..n]).dot(&left);
+                vec![at_once + peak.map_or(f64::NAN, |peak| peak.dot(&(first * left)))]
             },
         );
         found[0].clone().estimate().at_most(1.0)
