@@ -23,6 +23,15 @@ impl Error {
         Self { message: message.into(), closed_pipe: false }
     }
 
+    pub(crate) fn internal() -> Self {
+        Self::new("an internal error ended the run", "please report it")
+    }
+
+    /// The caller has asked for no more.
+    pub(crate) fn stopped() -> Self {
+        Self::plain("the work was stopped")
+    }
+
     /// `action` is what could not be done to the file, as in "write".
     pub(crate) fn file(action: &str, path: &Path, error: &std::io::Error) -> Self {
         Self {

@@ -2,6 +2,7 @@
 //!
 //! A [`Sweep`] is a sweep file, read and checked. A [`Run`] gives it threads and devices, as
 //! [`Settings`] say, and streams one [`Row`] for each instance, in order. Nothing holds all the rows.
+//! A [`Job`] solves a sweep in the background instead, and gives its result column by column.
 //! [`kernels`] solves batches of bare matrices, without a sweep file.
 //!
 //! ```
@@ -68,15 +69,15 @@ mod sync;
 mod syntax;
 
 #[cfg(feature = "cli")]
-pub use cli::main;
+pub use cli::{main, main_of_script};
 pub use error::Error;
-pub use output::{Row, Status};
-pub use run::{Backend, Precision, Run, Settings};
-pub use sweep::Sweep;
+pub use output::{Column, Row, Status, Table};
+pub use run::{Backend, Job, Precision, Run, Settings, Wanted};
+pub use sweep::{Input, Sweep};
 
 /// The kernels on bare matrices, without a sweep file.
 pub mod kernels {
     #[doc(hidden)]
     pub use crate::run::workloads as bench;
-    pub use crate::run::{QbdSolution, solve_qbd};
+    pub use crate::run::{QbdSolution, solve_qbd, solve_qbd_while};
 }

@@ -55,7 +55,7 @@ impl Job {
 
     pub fn settings(&self) -> Settings {
         let Self { backend, precision, tolerance, threads, .. } = *self;
-        Settings { backend, adapters: self.adapter.clone(), precision, tolerance, threads }
+        Settings { backend, adapters: self.adapter.clone(), precision, tolerance, threads, ..Settings::default() }
     }
 
     /// The settings, without opening any GPU.

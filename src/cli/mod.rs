@@ -18,7 +18,9 @@ mod signals;
 mod slurm;
 mod words;
 
+use std::ffi::OsString;
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -62,9 +64,20 @@ enum Command {
 /// Runs the `ruinsweep` program on this process's arguments.
 #[doc(hidden)]
 pub fn main() -> ExitCode {
-    let command = Arguments::parse().command;
+    finish(Arguments::parse().command, None)
+}
+
+/// Runs the program within an interpreter. Slurm's jobs are to call the `script` that started it.
+#[doc(hidden)]
+pub fn main_of_script(script: &Path, arguments: Vec<OsString>) -> ExitCode {
+    let code = finish(Arguments::parse_from(["ruinsweep".into()].into_iter().chain(arguments)).command, Some(script));
+    std::io::stdout().flush().unwrap_or_default();
+    code
+}
+
+fn finish(command: Command, script: Option<&Path>) -> ExitCode {
     signals::install();
-    match execute(command) {
+    match execute(command, script) {
         Ok(code) => code,
         Err(error) if error.is_closed_pipe() => ExitCode::SUCCESS,
         Err(error) => {
@@ -74,7 +87,7 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn execute(command: Command) -> Result<ExitCode> {
+fn execute(command: Command, script: Option<&Path>) -> Result<ExitCode> {
     match command {
         Command::Run(arguments) => run::execute(&arguments),
         Command::Check(arguments) => check::execute(&arguments),
@@ -82,7 +95,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Devices => print(&devices::listing()),
         Command::Bench(arguments) => bench::execute(&arguments),
         Command::Merge(arguments) => merge::execute(&arguments),
-        Command::Slurm(arguments) => slurm::execute(&arguments),
+        Command::Slurm(arguments) => slurm::execute(&arguments, script),
         Command::Report(arguments) => report::execute(&arguments),
         Command::Completions(arguments) => completions::execute(&arguments),
     }

@@ -110,6 +110,6 @@ pub(super) fn watching<T: Send>(work: impl FnOnce() -> T + Send, mut look: impl 
         while ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
             look();
         }
-        worker.join().map_err(|_| Error::new("an internal error ended the run", "please report it"))
+        worker.join().map_err(|_| Error::internal())
     })
 }

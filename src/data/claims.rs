@@ -1,8 +1,9 @@
 //! The claims of a `data` law.
 
 use super::cells::is_missing;
+use super::listed;
 use super::sheet::{Flaw, Flaws, Sheet, Wanted};
-use super::source::{blame, may_have_totals, name_or_number, open};
+use super::source::{blame, keys_but, may_have_totals, name_or_number, open};
 use super::totals::sift_claims;
 use super::unnamed::Place;
 use crate::numerics::total::Total;
@@ -10,7 +11,7 @@ use crate::syntax::{Item, Notice, Read, Value};
 
 /// The keys that [`read_claims`] reads.
 pub(crate) const CLAIM_KEYS: &[&str] =
-    &["file", "column", "weights", "header", "skip", "sheet", "separator", "decimal", "encoding", "totals"];
+    &["file", "values", "column", "weights", "header", "skip", "sheet", "separator", "decimal", "encoding", "totals"];
 
 /// Rows that `skip` may leave out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,14 +25,15 @@ const SKIPS: [(&str, Skip); 3] = [("missing", Skip::Missing), ("negative", Skip:
 
 /// Each claim's amount and weight. The user is told what was read and what was left out.
 pub(crate) fn read_claims(law: &Item<'_>) -> Read<Vec<(f64, f64)>> {
-    let (mut sheet, columns) = table(law)?;
-    let culprit = law.get("column").map_or_else(|| law.need("file"), Ok)?;
+    let values = law.get("values");
+    let (mut sheet, columns) = if values.is_some() { lists(law)? } else { table(law)? };
+    let culprit = values.clone().or_else(|| law.get("column")).map_or_else(|| law.need("file"), Ok)?;
     let skips = match law.get("skip") {
         Some(list) if matches!(&list.node.value, Value::List(nodes) if nodes.is_empty()) => Vec::new(),
         Some(list) if list.is_list() => list.list()?.iter().map(|word| word.word(&SKIPS)).collect::<Read<_>>()?,
         word => word.iter().map(|word| word.word(&SKIPS)).collect::<Read<_>>()?,
     };
-    if may_have_totals(law)? {
+    if values.is_none() && may_have_totals(law)? {
         sift_claims(&mut sheet, &columns)
             .map_err(blame(&culprit))?
             .into_iter()
@@ -67,6 +69,13 @@ pub(crate) fn read_claims(law: &Item<'_>) -> Read<Vec<(f64, f64)>> {
 /// To seven digits.
 fn rounded(value: f64) -> f64 {
     format!("{value:.6e}").parse().unwrap_or(value)
+}
+
+/// As [`table`], for amounts and weights that the law lists itself.
+fn lists(law: &Item<'_>) -> Read<(Sheet, Vec<usize>)> {
+    let columns: Vec<_> = ["values", "weights"].into_iter().filter_map(|key| Some((key, law.get(key)?))).collect();
+    let sheet = listed::sheet(law, &columns, &keys_but(CLAIM_KEYS, &["values", "weights", "skip"]))?;
+    Ok((sheet, (0..columns.len()).collect()))
 }
 
 /// The file's table, with the column of the amounts and any column of weights.

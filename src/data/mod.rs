@@ -4,6 +4,7 @@ mod cells;
 mod claims;
 mod labels;
 mod layout;
+mod listed;
 mod number;
 mod sheet;
 mod source;

@@ -70,6 +70,7 @@ pub(crate) struct Sheet {
     /// Empty texts if it has no header.
     pub names: Vec<String>,
     columns: Vec<Texts>,
+    /// 0 if it is from no file.
     first_line: u32,
     /// The line of each row.
     lines: Vec<u32>,
@@ -119,6 +120,13 @@ impl Sheet {
         }
         sheet.read_rows(&squeezed(&text[start..], separator), has_header)?;
         if sheet.rows() == 0 { Err(whole("has a header but no rows", "add the rows")) } else { Ok(sheet) }
+    }
+
+    /// A table that is from no file. Its columns are equally long.
+    pub(super) fn listed(source: &str, names: Vec<String>, columns: Vec<Texts>) -> Self {
+        let (lines, decimal) = ((1..=columns[0].len() as u32).collect(), Some(Decimal::Point));
+        let source = source.to_owned();
+        Self { source, names, columns, first_line: 0, lines, separator: b',', quotes_commas: false, decimal }
     }
 
     fn read_rows(&mut self, text: &str, mut is_header: bool) -> Result<(), Flaw> {
@@ -198,14 +206,18 @@ impl Sheet {
     pub fn place(&self, row: Option<usize>, column: usize) -> String {
         let name = self.names.get(column).filter(|name| !name.is_empty());
         let name = name.map_or(String::new(), |name| format!(" ({})", quoted(name)));
-        let line = row.map_or(self.first_line, |row| self.lines[row]);
-        format!("{}, line {line}, column {}{name}", self.source, column + 1)
+        let line = match (self.first_line, row.map(|row| self.lines[row])) {
+            (0, row) => row.map_or(String::new(), |row| format!(", row {row}")),
+            (header, line) => format!(", line {}", line.unwrap_or(header)),
+        };
+        format!("{}{line}, column {}{name}", self.source, column + 1)
     }
 
     /// A fault in a cell: `cause` follows its text.
     pub fn flaw(&self, row: usize, column: usize, cause: &str, remedy: &str) -> Flaw {
         let cell = self.cell(row, column);
-        let subject = if cell.is_empty() { "an empty cell".to_owned() } else { quoted(cell) };
+        let nothing = if self.first_line == 0 { "a missing value" } else { "an empty cell" };
+        let subject = if cell.is_empty() { nothing.to_owned() } else { quoted(cell) };
         (format!("{}: {subject} {cause}", self.place(Some(row), column)), remedy.to_owned())
     }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use encoding_rs::Encoding;
 
 use super::cells::{NO_SEPARATOR, SPACES};
+use super::listed;
 use super::number::Decimal;
 use super::sheet::{Flaw, Marks, Sheet, Wanted};
 use super::text::{decode, read_bytes};
@@ -13,18 +14,25 @@ use super::workbook::{self, Tab};
 use crate::syntax::{Fault, Item, Notice, Read, Value};
 
 /// The keys of `[scenarios]`.
-pub(crate) const SCENARIO_KEYS: &[&str] = &["file", "sheet", "separator", "decimal", "encoding", "totals"];
+pub(crate) const SCENARIO_KEYS: &[&str] = &["file", "sheet", "separator", "decimal", "encoding", "totals", "columns"];
 const SEPARATORS: [(&str, u8); 6] =
     [(",", b','), (";", b';'), ("\t", b'\t'), ("|", b'|'), (" ", SPACES), ("none", NO_SEPARATOR)];
 
 /// The table of scenarios, whose header has one of the `wanted` names.
 pub(crate) fn read_scenarios(table: &Item<'_>, wanted: &[&str]) -> Read<Sheet> {
+    if let Some(columns) = table.get("columns") {
+        return listed::sheet(table, &columns.entries()?, &keys_but(SCENARIO_KEYS, &["columns"]));
+    }
     let mut sheet = open(table, Wanted::Names(wanted))?;
     if sheet.rows() > 0 && may_have_totals(table)? {
         let warnings = sift_scenarios(&mut sheet).map_err(blame(&table.need("file")?))?;
         warnings.into_iter().for_each(|warning| table.tell(Notice::Warning(warning)));
     }
     Ok(sheet)
+}
+
+pub(super) fn keys_but<'a>(keys: &[&'a str], others: &[&str]) -> Vec<&'a str> {
+    keys.iter().copied().filter(|key| !others.contains(key)).collect()
 }
 
 pub(super) fn may_have_totals(table: &Item<'_>) -> Read<bool> {

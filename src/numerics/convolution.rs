@@ -9,6 +9,7 @@ pub(crate) const BLOCK: usize = 128;
 
 /// The first terms of the convolution: as many as `a` and `b` each have, which is a multiple of [`BLOCK`].
 pub(crate) fn convolution(a: &[f64], b: &[f64]) -> Vec<f64> {
+    crate::progress::checkpoint();
     let (blocks, mut sums) = (a.len() / BLOCK, vec![0.0; a.len()]);
     let used = |terms: &[f64]| {
         let ends = [terms.iter().position(|&term| term != 0.0)?, terms.iter().rposition(|&term| term != 0.0)?];

@@ -55,6 +55,7 @@ pub(crate) fn censor<T: Entry>(
     rows: impl IntoIterator<Item = usize>,
     targets: &[usize],
 ) {
+    crate::progress::checkpoint();
     for i in rows {
         if moves[(i, k)].is_used() {
             moves[(i, k)] = moves[(i, k)].over(pivot);

@@ -120,6 +120,7 @@ impl Chain {
     }
 
     fn step_into(&self, next: &mut [f64], state: &[f64], factor: f64) {
+        crate::progress::checkpoint();
         next.fill(0.0);
         next[self.order()] = factor * (state[self.order()] + dot(state, &self.exit));
         for (band, mass) in self.bands.iter().zip(state).filter(|(_, mass)| **mass != 0.0) {

@@ -13,6 +13,7 @@ mod record;
 mod resume;
 mod rows;
 mod summary;
+mod table;
 mod tally;
 mod text;
 
@@ -30,6 +31,8 @@ pub(crate) use resume::finished_record;
 pub use rows::{Row, Status};
 pub(crate) use rows::{Rows, Solver};
 pub(crate) use summary::{Grouping, Part, Solved, Statistics, Summary};
+pub(crate) use table::{Collector, table_of};
+pub use table::{Column, Table};
 pub(crate) use tally::Tally;
 pub(crate) use text::{Format, Lines, cells, instance_of};
 use text::{push_text, unguarded};

@@ -31,15 +31,25 @@ fn two_digit_bound(error: f64) -> (f64, Vec<u8>) {
     (bound, text)
 }
 
-/// Appends an error estimate, rounded up to two digits unless that would take it past the tolerance.
-pub(super) fn push_error(out: &mut Vec<u8>, error: f64, tolerance: f64) {
+/// An error estimate rounded up to two digits, with its text, unless that would take it past the tolerance.
+fn rounded_up(error: f64, tolerance: f64) -> Option<&'static (f64, Vec<u8>)> {
     let range = error.to_bits() >> (52 - LEADING_BITS);
     let index = range.wrapping_sub(((OCTAVES.start + 1023) as u64) << LEADING_BITS);
     let top = || two_digit_bound(f64::from_bits((range + 1) << (52 - LEADING_BITS)));
-    match ERRORS.get(index as usize).map(|entry| entry.get_or_init(top)) {
-        Some((bound, text)) if *bound <= tolerance || error > tolerance => out.extend_from_slice(text),
-        _ => push_number(out, error),
+    Some(ERRORS.get(index as usize)?.get_or_init(top)).filter(|(bound, _)| *bound <= tolerance || error > tolerance)
+}
+
+/// Appends an error estimate, [rounded up](rounded_up).
+pub(super) fn push_error(out: &mut Vec<u8>, error: f64, tolerance: f64) {
+    match rounded_up(error, tolerance) {
+        Some((_, text)) => out.extend_from_slice(text),
+        None => push_number(out, error),
     }
+}
+
+/// The number that [`push_error`] writes.
+pub(super) fn reported_error(error: f64, tolerance: f64) -> f64 {
+    rounded_up(error, tolerance).map_or(error + 0.0, |(bound, _)| *bound)
 }
 
 #[cfg(test)]

@@ -76,6 +76,12 @@ impl Rows {
         self.instances_from(0).enumerate().map(move |(index, instance)| Row { sweep, rows: self, index, instance })
     }
 
+    /// The first instance that is invalid or failed.
+    pub fn first_unanswered(&self) -> Option<(u64, Status)> {
+        let index = self.status.iter().position(|status| matches!(status, Status::Invalid(_) | Status::Failed(_)))?;
+        Some((self.instances_from(index).next()?, self.status[index].clone()))
+    }
+
     pub fn tally(&self) -> Tally {
         let mut tally = Tally { rows: self.len() as u64, ..Tally::default() };
         for (status, solver) in self.status.iter().zip(&self.solver) {

@@ -1,14 +1,24 @@
 //! G and R for a batch of QBDs held in plain arrays.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
+use std::time::Duration;
+
 use rayon::prelude::*;
 
-use super::{Settings, is_trusted, open_devices};
+use super::fleet::Fleet;
+use super::kept::Kept;
+use super::{Settings, is_trusted, pool};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::batch::{Batch, Halt, MAX_ORDER, Outcome, Verdict};
 use crate::error::Error;
 use crate::model::qbd::Solved;
 use crate::program::column::{Column, Grid};
+use crate::progress::checkpoint;
+
+/// How often [`solve_qbd_while`] asks whether to go on.
+const TICK: Duration = Duration::from_millis(50);
 
 /// The matrices of [`solve_qbd`], laid out as its blocks are.
 #[derive(Clone, Debug, Default)]
@@ -46,6 +56,39 @@ pub fn solve_qbd(
     up: &[f64],
     settings: &Settings,
 ) -> Result<QbdSolution, Error> {
+    pool::start(settings)?.install(|| solve(order, [down, local, up], settings))
+}
+
+/// As [`solve_qbd`] with the blocks `[down, local, up]`, on the threads and devices that are kept for
+/// [jobs](crate::Job). The calling thread asks `go_on` twenty times a second, and the first no makes it an error.
+pub fn solve_qbd_while(
+    order: usize,
+    blocks: [&[f64]; 3],
+    settings: &Settings,
+    mut go_on: impl FnMut() -> bool,
+) -> Result<QbdSolution, Error> {
+    let kept = Kept::here();
+    let settings = &kept.adopt(settings)?;
+    let (crew, (sender, receiver)) = (kept.hire(pool::threads(settings, kept.cores)?)?, mpsc::channel());
+    let outcome = crew.pool.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(catch_unwind(AssertUnwindSafe(|| solve(order, blocks, settings))))));
+        loop {
+            match receiver.recv_timeout(TICK) {
+                Ok(Ok(outcome)) => return outcome,
+                Err(mpsc::RecvTimeoutError::Timeout) if go_on() => {}
+                Err(mpsc::RecvTimeoutError::Timeout) => break,
+                _ => return Err(Error::internal()),
+            }
+        }
+        crew.stop.raise();
+        Err(Error::stopped())
+    });
+    kept.release(crew);
+    outcome
+}
+
+/// Solves on the threads of the current pool.
+fn solve(order: usize, [down, local, up]: [&[f64]; 3], settings: &Settings) -> Result<QbdSolution, Error> {
     if !(1..=MAX_ORDER).contains(&order) {
         return Err(Error::new(format!("the order is {order}"), format!("give one from 1 to {MAX_ORDER}")));
     }
@@ -56,11 +99,14 @@ pub fn solve_qbd(
             format!("give each {size} for every instance"),
         ));
     }
-    let (pool, gpus) = open_devices(settings)?;
+    // There is no sweep to make a trial of, so `auto` means the CPU.
+    let cards = if settings.insists_on_gpu() { Fleet::open(settings)?.cards } else { Vec::new() };
+    let gpus: Vec<_> = cards.into_iter().map(|card| card.backend).collect();
     let (cpu, entries) = (Cpu::new(), Solved::plan(order).entries);
     let fitting = gpus.iter().map(|gpu| gpu.capacity(order, entries)).min().unwrap_or(0);
     let step = if fitting > 0 { fitting } else { cpu.capacity(order, entries) };
     let part = |index: usize| {
+        checkpoint();
         let range = index * step * size..down.len().min((index + 1) * step * size);
         let chunk = Chunk {
             order,
@@ -73,7 +119,7 @@ pub fn solve_qbd(
             None => chunk.on_cpu(&cpu),
         }
     };
-    let parts: Vec<_> = pool.install(|| (0..down.len().div_ceil(step * size)).into_par_iter().map(part).collect());
+    let parts: Vec<_> = (0..down.len().div_ceil(step * size)).into_par_iter().map(part).collect();
     parts.into_iter().try_fold(QbdSolution::default(), |all, part| Ok(all.followed_by(part?)))
 }
 

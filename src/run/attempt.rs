@@ -6,6 +6,7 @@ use super::group::Group;
 use crate::backend::Backend;
 use crate::batch::{Batch, Halt, Plan, Verdict};
 use crate::program::matrix::DeviceFault;
+use crate::progress::checkpoint;
 use crate::sweep::{Points, Sweep};
 
 /// How the points of a group fared. Every point ends in exactly one finding.
@@ -54,12 +55,15 @@ impl Attempt<'_> {
 
     /// Calls the model once. Returns the groups to try next, each smaller than this one.
     fn step(self, group: Group, findings: &mut Vec<Finding>) -> Vec<Group> {
+        checkpoint();
         let order = group.in_row_order();
         let columns = Group::columns(self.points, &order);
         let batch = Batch::new(columns, group.systems(), group.depth, self.tolerance, self.backend);
         let model = &self.sweep.variants[group.variant].model;
         // A defect that one batch brings out must not cost the rest of a night's work.
         let outcome = catch_unwind(AssertUnwindSafe(|| model.solve(&batch)));
+        // A stop unwinds too, and must not pass for a defect.
+        checkpoint();
         self.sweep.misfits.add_those_of(&batch);
         let unable = |group, why: &str| Finding::Unable { group, fault: DeviceFault::Unable(why.into()) };
         let finding = match outcome {

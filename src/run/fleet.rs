@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use super::kept::Kept;
 use super::{Precision as WantedPrecision, Settings};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
@@ -59,9 +60,16 @@ impl Fleet {
 
     /// Opens the GPUs that the settings name or allow. With `auto` there may be none.
     pub fn open(settings: &Settings) -> Result<Self> {
+        let kept = settings.keeps_devices.then(Kept::here).inspect(|kept| kept.note_drivers());
         let adapters = gpu::adapters();
+        let take = |adapter: &Adapter| match kept.zip(adapters.iter().position(|each| std::ptr::eq(each, adapter))) {
+            Some((kept, number)) => {
+                kept.gpu(number, precision(settings, adapter.has_f64()), || open(adapter, settings))
+            }
+            None => open(adapter, settings),
+        };
         let cards = match chosen(&adapters, settings) {
-            Ok(chosen) => chosen.into_iter().map(|adapter| open(adapter, settings)).collect(),
+            Ok(chosen) => chosen.into_iter().map(take).collect(),
             Err(error) => vec![Err(error)],
         };
         Self::of(cards, settings.insists_on_gpu())

@@ -9,6 +9,8 @@ mod extrapolation;
 mod fleet;
 mod group;
 mod indices;
+mod job;
+mod kept;
 mod layout;
 mod pool;
 mod search;
@@ -21,15 +23,16 @@ pub mod workloads;
 
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex};
 
 pub(crate) use answers::Answers;
-pub use arrays::{QbdSolution, solve_qbd};
+pub use arrays::{QbdSolution, solve_qbd, solve_qbd_while};
 pub(crate) use evaluate::is_trusted;
 pub(crate) use fleet::best as best_adapter;
 use fleet::{Card, Fleet};
+pub use job::{Job, Wanted};
 use layout::Layout;
 pub use settings::{Backend, Precision, Settings};
 pub(crate) use survey::Survey;
@@ -52,7 +55,7 @@ pub struct Run<'a> {
     /// Why `auto` took the CPU.
     pub(crate) reason: Option<&'static str>,
     fleet: Fleet,
-    pool: rayon::ThreadPool,
+    pool: Arc<rayon::ThreadPool>,
     /// Counts the batches, so that GPUs take turns.
     turn: AtomicUsize,
     /// The points evaluated so far.
@@ -100,8 +103,12 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn of_shard(sweep: &'a Sweep, settings: &Settings, shard: Shard) -> Result<Self> {
-        settings.check()?;
-        let (tolerance, pool) = (settings.tolerance, settings.pool()?);
+        Self::on(pool::start(settings)?, sweep, settings, shard)
+    }
+
+    /// The settings have been checked.
+    fn on(pool: Arc<rayon::ThreadPool>, sweep: &'a Sweep, settings: &Settings, shard: Shard) -> Result<Self> {
+        let tolerance = settings.tolerance;
         let survey = pool.install(|| Survey::of(sweep, tolerance))?;
         let mut run = Self {
             layout: Layout::new(sweep, &survey, shard, search::fan(sweep)),
@@ -227,11 +234,4 @@ impl std::fmt::Debug for Run<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Run").field("sweep", self.sweep).field("devices", &self.devices()).finish()
     }
-}
-
-/// Threads, and the GPUs that the settings insist on, for work that is no sweep and so has no trial.
-pub(crate) fn open_devices(settings: &Settings) -> Result<(rayon::ThreadPool, Vec<Box<dyn crate::backend::Backend>>)> {
-    settings.check()?;
-    let cards = if settings.insists_on_gpu() { Fleet::open(settings)?.cards } else { Vec::new() };
-    Ok((settings.pool()?, cards.into_iter().map(|card| card.backend).collect()))
 }

@@ -1,24 +1,31 @@
-//! The worker threads of a run.
+//! The worker threads that the settings ask for.
+
+use std::sync::Arc;
 
 use super::fleet::chosen;
+use super::kept::{Crew, cores};
 use super::settings::Settings;
+use crate::backend::gpu;
 use crate::error::{Error, Result};
 
+/// The most worker threads.
 const MAX_THREADS: usize = 1024;
 
-impl Settings {
-    pub(super) fn pool(&self) -> Result<rayon::ThreadPool> {
-        // A thread that waits for a GPU uses no core, so each GPU may have its own.
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let cards = match self.insists_on_gpu() {
-            true => chosen(&crate::backend::gpu::adapters(), self).map_or(0, |cards| cards.len()),
-            false => 0,
-        };
-        let threads = self.threads.unwrap_or(cores.max(2 * cards).min(MAX_THREADS));
-        if !(1..=MAX_THREADS).contains(&threads) {
-            return Err(Error::new(format!("cannot run on {threads} threads"), format!("give 1 to {MAX_THREADS}")));
-        }
-        let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20);
-        builder.build().map_err(|why| Error::new(format!("cannot start {threads} threads: {why}"), "lower --threads"))
+/// The worker threads that the settings ask of a machine with so many cores.
+pub(super) fn threads(settings: &Settings, cores: usize) -> Result<usize> {
+    // A thread that waits for a GPU uses no core, so each GPU may have its own.
+    let cards = match settings.insists_on_gpu() {
+        true => chosen(&gpu::adapters(), settings).map_or(0, |cards| cards.len()),
+        false => 0,
+    };
+    match settings.threads.unwrap_or(cores.max(2 * cards).min(MAX_THREADS)) {
+        threads @ 1..=MAX_THREADS => Ok(threads),
+        threads => Err(Error::new(format!("cannot run on {threads} threads"), format!("give 1 to {MAX_THREADS}"))),
     }
+}
+
+/// Checks the settings, and starts threads for one run alone.
+pub(super) fn start(settings: &Settings) -> Result<Arc<rayon::ThreadPool>> {
+    settings.check()?;
+    Ok(Crew::new(threads(settings, cores())?)?.pool)
 }

@@ -1,6 +1,9 @@
 //! How a sweep is to be run.
 
+use std::str::FromStr;
+
 use crate::error::{Error, Result};
+use crate::syntax::suggest;
 
 /// Where the kernels run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,6 +47,8 @@ pub struct Settings {
     pub tolerance: f64,
     /// The worker threads; one for each core if `None`.
     pub threads: Option<usize>,
+    /// Whether GPUs stay open for later work, as those of a job do.
+    pub(crate) keeps_devices: bool,
 }
 
 impl Default for Settings {
@@ -54,6 +59,7 @@ impl Default for Settings {
             precision: Precision::Auto,
             tolerance: 1e-8,
             threads: None,
+            keeps_devices: false,
         }
     }
 }
@@ -73,5 +79,28 @@ impl Settings {
     /// Whether a GPU is to be used, quick or not.
     pub(super) fn insists_on_gpu(&self) -> bool {
         self.backend == Backend::Gpu || !self.adapters.is_empty()
+    }
+}
+
+/// The value that `word` names.
+fn named<T: Copy>(what: &str, word: &str, known: &[(&str, T)]) -> Result<T> {
+    let words: Vec<&str> = known.iter().map(|(word, _)| *word).collect();
+    let unknown = || Error::new(format!("there is no {what} `{word}`"), suggest(word, &words));
+    known.iter().find(|(known, _)| *known == word).map(|(_, value)| *value).ok_or_else(unknown)
+}
+
+impl FromStr for Backend {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self> {
+        named("backend", word, &[("auto", Self::Auto), ("cpu", Self::Cpu), ("gpu", Self::Gpu)])
+    }
+}
+
+impl FromStr for Precision {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self> {
+        named("precision", word, &[("auto", Self::Auto), ("f32", Self::F32), ("f64", Self::F64)])
     }
 }

@@ -5,6 +5,7 @@ mod choices;
 mod doubts;
 mod draws;
 mod goal;
+mod inputs;
 mod laws;
 mod overrides;
 mod parameters;
@@ -22,6 +23,7 @@ pub(crate) use analysis::{MAX_SERIES, Sensitivity, SummaryRequest};
 pub(crate) use choices::Variant;
 pub(crate) use draws::Draws;
 pub(crate) use goal::{Goal, MAX_INTERVALS, Over, asks_for_whole};
+pub use inputs::Input;
 pub(crate) use sampling::Sampling;
 pub(crate) use shard::{Deal, MAX_SHARDS, Shard};
 pub(crate) use space::{Axis, Field, MAX_INSTANCES, Parameter, Points, Source, Space, pick};
@@ -84,10 +86,14 @@ impl Sweep {
     /// `path` names the file in messages, and its data files are looked for beside it.
     pub(crate) fn from_file(text: &Text, path: &Path, overrides: &[&str]) -> Result<Self> {
         let mut sweep = Self::from_text(&text.letters, path, overrides)?;
-        let is_no_comment = |at: usize| !text.letters[..at].rsplit('\n').next().unwrap_or_default().contains('#');
-        let warning = |guess| format!("{} {guess}\n  help: save it in UTF-8", path.display());
-        sweep.notices.extend(text.guess(is_no_comment).map(warning).map(Notice::Warning));
+        sweep.doubt_encoding(text);
         Ok(sweep)
+    }
+
+    fn doubt_encoding(&mut self, text: &Text) {
+        let is_no_comment = |at: usize| !text.letters[..at].rsplit('\n').next().unwrap_or_default().contains('#');
+        let warning = |guess| format!("{} {guess}\n  help: save it in UTF-8", self.path.display());
+        self.notices.extend(text.guess(is_no_comment).map(warning).map(Notice::Warning));
     }
 
     /// Reads the text of a sweep file. Data files are looked for in the working directory.
@@ -136,9 +142,14 @@ impl Sweep {
     }
 
     fn read(text: &str, path: &Path, overrides: &[&str]) -> Read<Self> {
-        let folder = path.parent().unwrap_or(Path::new(""));
         let mut tree = Node::parse(text)?;
         overrides.iter().try_for_each(|setting| overrides::apply(&mut tree, setting))?;
+        Self::of_tree(tree, text, path, overrides)
+    }
+
+    /// The `overrides` are in the tree already.
+    fn of_tree(tree: Node, text: &str, path: &Path, overrides: &[&str]) -> Read<Self> {
+        let folder = path.parent().unwrap_or(Path::new(""));
         Item::new(&tree, "", &Scope::new(Vec::new(), folder)).only(&TABLES)?;
         let need = |table| {
             let remedy = "add it; `ruinsweep init discrete` prints a file to start from";

@@ -4,13 +4,22 @@ use crate::syntax::{Entry, Fault, Node, Read, Value, suggest};
 
 /// Applies one override. `NAME` is a parameter, or a path from the top such as `model.premium`.
 pub(super) fn apply(root: &mut Node, setting: &str) -> Read<()> {
-    let fault = |cause: String, remedy: String| Fault::new(0..0, format!("--set {setting}: {cause}"), remedy);
+    let fault = blame(setting);
     let Some((name, text)) = setting.split_once('=').filter(|(_, text)| !text.trim().is_empty()) else {
         return Err(fault("no value is given".into(), "write it like --set p=0.3 or --set 'p=[0.2, 0.3]'".into()));
     };
-    let (name, text) = (name.trim(), text.trim());
-    let mut value = parse(text).map_err(|mistake| fault(mistake.cause, mistake.remedy))?;
-    let is_parameter = !name.contains('.');
+    let value = parse(text.trim()).map_err(|mistake| fault(mistake.cause, mistake.remedy))?;
+    replace(root, name.trim(), value, setting)
+}
+
+fn blame(setting: &str) -> impl Fn(String, String) -> Fault {
+    move |cause, remedy| Fault::new(0..0, format!("--set {setting}: {cause}"), remedy)
+}
+
+/// Gives `name` this value. Messages speak of it as `setting`.
+pub(super) fn replace(root: &mut Node, name: &str, mut value: Node, setting: &str) -> Read<()> {
+    let (fault, is_parameter) = (blame(setting), !name.contains('.'));
+    forget_places(&mut value);
     let path: Vec<&str> = if is_parameter { vec!["parameters", name] } else { name.split('.').collect() };
     let mut node = root;
     for (depth, &key) in path.iter().enumerate() {
@@ -42,13 +51,11 @@ pub(super) fn apply(root: &mut Node, setting: &str) -> Read<()> {
 /// A TOML value, or else a bare word or expression.
 fn parse(text: &str) -> Read<Node> {
     let parsed = Node::parse(&format!("value = {text}"));
-    let mut node = match parsed.as_ref().map(|table| table.get("value")) {
-        Ok(Some(node)) => node.clone(),
-        Err(fault) if text.starts_with(['[', '{', '"']) => return Err(fault.clone()),
-        _ => Node { value: Value::Text(text.to_owned()), span: 0..0 },
-    };
-    forget_places(&mut node);
-    Ok(node)
+    match parsed.as_ref().map(|table| table.get("value")) {
+        Ok(Some(node)) => Ok(node.clone()),
+        Err(fault) if text.starts_with(['[', '{', '"']) => Err(fault.clone()),
+        _ => Ok(Node { value: Value::Text(text.to_owned()), span: 0..0 }),
+    }
 }
 
 /// The value stands nowhere in the sweep file, so no message may point into it.

@@ -79,6 +79,10 @@ fn add_number(space: &mut Space, entry: &Entry, source: Source) {
     space.parameters.push(Parameter { name: entry.key.clone(), source });
 }
 
+fn plain_number(node: &Node) -> Option<f64> {
+    if let Value::Number(number) = node.value { Some(number) } else { None }
+}
+
 /// Options that are all numbers make a parameter like any other, and so does each numeric field.
 fn add_choices(
     space: &mut Space,
@@ -87,8 +91,7 @@ fn add_choices(
     by_scenario: Option<Vec<usize>>,
 ) -> Read<Option<Choice>> {
     let numbers = |field: Option<&str>| -> Option<Vec<f64>> {
-        let number = |node: &Node| if let Value::Number(number) = node.value { Some(number) } else { None };
-        options.iter().map(|(_, node)| number(field.map_or(Some(node), |key| node.get(key))?)).collect()
+        options.iter().map(|(_, node)| plain_number(field.map_or(Some(node), |key| node.get(key))?)).collect()
     };
     let plain = numbers(None);
     let picks_model = plain.is_none();
@@ -133,6 +136,13 @@ impl Reader<'_> {
     }
 
     fn list(&self, item: &Item<'_>) -> Read<Vec<f64>> {
+        // An array may have a million entries, and plain numbers need no keys for messages.
+        if let Value::List(nodes) = &item.node.value
+            && let Some(numbers) = nodes.iter().map(plain_number).collect::<Option<Vec<f64>>>()
+            && !numbers.is_empty()
+        {
+            return Ok(numbers);
+        }
         let number = |entry: &Item<'_>| {
             let remedy = "list numbers; for words write { choices = [\"a\", \"b\"] }, and for laws or lists \
                           { choices = { a = …, b = … } }";

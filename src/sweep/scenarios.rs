@@ -1,4 +1,4 @@
-//! The `[scenarios]` table: the slowest axis, with a position for each row of a CSV file.
+//! The `[scenarios]` table: the slowest axis, with a position for each row of a table.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -94,7 +94,8 @@ impl Scenarios {
         let mut used = BTreeSet::from_iter(declared.iter().copied());
         names_in(tree, &[], &mut used);
         let known: Vec<&str> = used.into_iter().filter(|name| !measures.contains(name)).collect();
-        let (sheet, span) = (data::read_scenarios(&item, &known)?, item.need("file")?.node.span.clone());
+        let sheet = data::read_scenarios(&item, &known)?;
+        let span = item.get("columns").map_or_else(|| item.need("file"), Ok)?.node.span.clone();
         scope.hand_over(gleanings);
         let mut scenarios = Self { targets: vec![None; sheet.names.len()], wordy: Vec::new(), sheet, span };
         scenarios.match_columns(&known).map_err(|flaw| scenarios.fault(flaw))?;

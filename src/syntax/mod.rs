@@ -8,4 +8,4 @@ mod node;
 
 pub(crate) use fault::{Fault, Notice, Read, suggest};
 pub(crate) use item::{Formula, Gleanings, Item, Number, Scope};
-pub(crate) use node::{Entry, Node, Value};
+pub(crate) use node::{Entry, MAX_NESTING, Node, Value};

@@ -9,7 +9,7 @@ use super::{Fault, Read, hints};
 use crate::sort::Sort;
 
 /// The deepest nesting of tables and lists.
-const MAX_NESTING: usize = 32;
+pub(crate) const MAX_NESTING: usize = 32;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {

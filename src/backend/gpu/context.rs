@@ -119,7 +119,7 @@ impl Gpu {
         DeviceFault::Lost(self.0.lost.get_or_init(|| why.into()).clone())
     }
 
-    pub(super) fn alive(&self) -> Fallible<()> {
+    pub fn alive(&self) -> Fallible<()> {
         self.0.lost.get().map_or(Ok(()), |why| Err(DeviceFault::Lost(why.clone())))
     }
 

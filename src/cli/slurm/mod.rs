@@ -59,7 +59,8 @@ pub(super) struct Arguments {
     sbatch: Vec<String>,
 }
 
-pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
+/// The jobs call `script` if there is one, and else this executable.
+pub(super) fn execute(arguments: &Arguments, script: Option<&Path>) -> Result<ExitCode> {
     let (options, record) = (arguments.sbatch_options()?, arguments.validate()?);
     if !arguments.force && finished_record(&arguments.output, &record)?.is_some() {
         say(format_args!("nothing to do: {} is complete", arguments.output.display()));
@@ -70,7 +71,8 @@ pub(super) fn execute(arguments: &Arguments) -> Result<ExitCode> {
     arguments.refuse_rivals(live.iter().map(|(job, _)| job), &run)?;
     let mut tasks = arguments.unfinished(&folder, &record)?;
     tasks.retain(|task| live.iter().all(|(_, tasks)| !tasks.contains(task)));
-    let program = std::env::current_exe().map_err(|error| Error::file("find", "this program".as_ref(), &error))?;
+    let program = script.map_or_else(std::env::current_exe, |script| Ok(script.to_owned()));
+    let program = program.map_err(|error| Error::file("find", "this program".as_ref(), &error))?;
     let scripts = Scripts { program: absolute(&program)?, folder: absolute(&folder)?, shards };
     let array = (!tasks.is_empty()).then(|| arguments.array(&scripts, &options, &tasks)).transpose()?;
     let earlier: Vec<u64> = live.iter().filter(|(job, _)| !job.is_merge).map(|(job, _)| job.id.number).collect();

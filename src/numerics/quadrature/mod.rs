@@ -46,6 +46,7 @@ pub(crate) fn panels(lo: f64, hi: f64, breakpoints: &[f64]) -> Vec<Panel> {
 
 /// The integral of `f` over the panels, which are split until the total is settled.
 pub(crate) fn refine(f: Function<'_>, panels: impl Iterator<Item = Panel>) -> f64 {
+    crate::progress::checkpoint();
     let mut pending: Vec<Panel> = panels.collect();
     let mut mesh = Mesh::new(TARGET, pending.len() + MAX_SPLITS);
     while !pending.is_empty() {

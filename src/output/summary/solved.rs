@@ -31,10 +31,8 @@ pub(crate) struct Solved {
 
 impl Solved {
     fn of_rows(rows: Rows) -> Self {
-        let index = rows.status.iter().position(|status| matches!(status, Status::Invalid(_) | Status::Failed(_)));
-        let unanswered = index.and_then(|index| Some((rows.instances_from(index).next()?, rows.status[index].clone())));
         let next = rows.instances.last().map_or(0, |range| range.end);
-        Self { parts: None, next, counts: rows.tally(), unanswered, rows: Some(rows) }
+        Self { parts: None, next, counts: rows.tally(), unanswered: rows.first_unanswered(), rows: Some(rows) }
     }
 }
 

@@ -173,6 +173,7 @@ impl Device {
 
     /// Runs a raw instruction; for kernels that add their own.
     pub fn run(&self, op: &Op) {
+        crate::progress::checkpoint();
         self.0.run(op);
     }
 

@@ -60,6 +60,7 @@ impl<'a> Probe<'a> {
     }
 
     fn in_cell(assembly: &'a Assembly<'a>, index: usize, x: f64, discount: f64) -> Self {
+        crate::progress::checkpoint();
         let cell = assembly.mesh.cell(index);
         let is_top = x >= cell.hi - 4.0 * f64::EPSILON * cell.hi.abs();
         let (tails, landings, loads) = Default::default();

@@ -120,6 +120,7 @@ impl Severity {
     /// of width `source` and 0 elsewhere. That one ends `gap` below; a negative gap means that they are the same
     /// cell. None if no claim is so large.
     pub(super) fn block(&self, target: f64, source: f64, gap: f64) -> Option<Rc<Block>> {
+        crate::progress::checkpoint();
         let key = [target, source, gap].map(f64::to_bits);
         if let Some(known) = self.blocks.borrow().get(&key) {
             return known.clone();
