@@ -1,9 +1,9 @@
 // Steps of the lattice kernel: the twin of src/backend/cpu/lattice.
 //
-// A workgroup works out a run at a time, and each invocation writes one of its outputs. The host defines
-// WHOLE. If it is true, a workgroup takes all the runs of one problem through many steps. If not, a
-// dispatch is one stage of one step, with a workgroup for each run, so that one large problem fills the device.
-// It also defines TILE, and TILED: whether any convolution is long enough for tiles.
+// A workgroup works out a run, or a pack of short ones, at a time, and each invocation writes one output.
+// The host defines WHOLE. If it is true, a workgroup takes all the runs of one problem through many steps. If
+// not, a dispatch is one stage of one step, with a workgroup for each run, so that one large problem fills the
+// device. It also defines TILE, and TILED: whether any convolution is long enough for tiles.
 
 // An address has its bank in the top two bits.
 struct Band {
@@ -21,6 +21,8 @@ struct Run {
     steps: u32,
     // Whether the next run may read what this one's stage wrote.
     closes_stage: u32,
+    // If not 0, it is a pack: its "bands" are runs, each of which gets so many invocations.
+    width: u32,
 }
 
 struct Stretch {
@@ -137,22 +139,31 @@ fn slide(band: Band, lane: u32) -> Real {
 }
 
 // A run is one convolution, or else a sum of lone taps.
-fn work_out(run: Run, lane: u32) {
+fn work_out(task: Run, lane: u32) {
+    var run = task;
+    var place = lane;
     var sum = Real(0);
-    if run.first_band < run.end_band && bands[run.first_band].taps > 1u {
+    if task.width == 0u && task.first_band < task.end_band && bands[task.first_band].taps > 1u {
         if TILED {
-            sum = convolve(bands[run.first_band], run.len, lane);
-        } else if lane < run.len {
-            sum = slide(bands[run.first_band], lane);
+            sum = convolve(bands[task.first_band], task.len, lane);
+        } else if lane < task.len {
+            sum = slide(bands[task.first_band], lane);
         }
-    } else if lane < run.len {
-        for (var index = run.first_band; index < run.end_band; index++) {
-            let band = bands[index];
-            sum += scales[index] * memory[at(band.weight)] * memory[at(band.source) + lane];
+    } else {
+        if task.width != 0u {
+            let member = task.first_band + lane / task.width;
+            run = runs[min(member, task.end_band - 1u)];
+            place = select(lane % task.width, 64u, member >= task.end_band);
+        }
+        if place < run.len {
+            for (var index = run.first_band; index < run.end_band; index++) {
+                let band = bands[index];
+                sum += scales[index] * memory[at(band.weight)] * memory[at(band.source) + place];
+            }
         }
     }
-    if lane < run.len {
-        memory[at(run.out) + lane] = sum;
+    if place < run.len {
+        memory[at(run.out) + place] = sum;
     }
 }
 

@@ -84,7 +84,7 @@ fn host_and_shader_lay_out_instructions_alike() {
     assert_eq!(layout("Operand"), host!(Operand: start instance row col));
     assert_eq!(layout("Instruction"), host!(Instruction: code rows cols inner flags data out x y z));
     assert_eq!(layout("Band"), host!(super::lattice::Band: weight source taps));
-    assert_eq!(layout("Run"), host!(super::lattice::Run: out len first_band end_band steps closes_stage));
+    assert_eq!(layout("Run"), host!(super::lattice::Run: out len first_band end_band steps closes_stage width));
 }
 
 #[test]

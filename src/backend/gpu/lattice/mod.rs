@@ -136,7 +136,7 @@ impl Gpu {
     fn run_steps(
         &self,
         sharing: Sharing,
-        Merged { bands, scales, mut tasks, .. }: Merged,
+        Merged { bands, scales, mut tasks, members, .. }: Merged,
         room: Room,
         trip: &Trip,
         start: &[f64],
@@ -147,7 +147,7 @@ impl Gpu {
         let name = format!("lattice {sharing:?}{}", if is_tiled { " in tiles" } else { "" });
         let pipeline = &self.pipeline(&name, &written, || sharing.source(is_tiled))?;
         let starts = self.upload(&sharing.arrange(&mut tasks))?;
-        let runs = self.upload(&tasks.iter().map(|task| task.run).collect::<Vec<_>>())?;
+        let runs = self.upload(&merged::runs(&tasks, &members))?;
         let (bands, scales) = (self.upload(&bands)?, self.upload_reals(&scales)?);
         let (start, memory) = (self.upload_reals(start)?, self.blank(trip.len())?);
         let (copying, copy) = self.copying(start.size())?;
