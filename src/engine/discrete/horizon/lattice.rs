@@ -5,6 +5,7 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::ops::Range;
 
 use super::inversion::Inverter;
+use super::passing;
 use crate::batch::{Batch, Halt, Outcome};
 use crate::engine::discrete::risk::{Lower, Risk};
 use crate::engine::discrete::ruin;
@@ -230,8 +231,14 @@ impl Process for Lattices<'_> {
     fn lower(&self, case: &Case, frame: &Frame) -> Outcome<Problem> {
         let (risk, top, layers) = (self.risk, frame.top(), case.payoff.layers());
         let (mut sheet, end) = (frame.sheet(self.gain()), top + self.gain() + 1);
+        let levels = match (frame.periods, case.barrier) {
+            (Some(_), None) => {
+                passing::levels(risk, &self.moves, frame.starts[0]..frame.highest_start() + 1, 0..top + 1)
+            }
+            _ => vec![0..top + 1; risk.phases()],
+        };
         let states: Vec<Vec<State>> =
-            (0..risk.phases()).map(|_| (0..layers).map(|_| sheet.state(0..top + 1)).collect()).collect();
+            levels.iter().map(|levels| (0..layers).map(|_| sheet.state(levels.clone())).collect()).collect();
         let (barrier, exit) = Self::ceilings(case);
         let payout = barrier
             .filter(|&barrier| barrier <= top)

@@ -7,6 +7,7 @@
 
 mod inversion;
 mod lattice;
+mod passing;
 
 use lattice::Lattices;
 
