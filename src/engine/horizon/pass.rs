@@ -1,9 +1,10 @@
 //! Stepping lattices on the back end.
 
-use super::walk::{Member, Sink, Walk};
+use super::walk::{Member, ROUNDINGS, Sink, Walk};
 use super::{CONE_SHARE, Case, Frame, LEVELS, Lattice, Process, Size};
 use crate::batch::{Batch, Outcome, Plan};
 use crate::program::lattice::Problem;
+use crate::program::matrix::Precision;
 use crate::progress::Periods;
 use crate::sort::Sort;
 
@@ -72,10 +73,24 @@ pub(super) fn run(batch: &Batch<'_>, process: &dyn Process, passes: Vec<Pass>, s
             ));
         }
         let most = (MAX_RECORD / walks.iter().map(|walk| walk.probes()).sum::<usize>()).max(1);
+        // Before so many periods, rounding cannot have ruled the tolerance out. Each look may split the batch.
+        let (mut taken, mut look) = (0, (batch.tolerance() / (ROUNDINGS * backend.precision().epsilon())) as usize + 1);
+        let is_coarse = backend.precision() == Precision::F32;
         while walks.iter().any(|walk| walk.due() > 0) {
+            let most = if is_coarse { most.min(2 * look - taken) } else { most };
             walks.iter().zip(&mut problems).for_each(|(walk, problem)| problem.due = walk.due().min(most));
             backend.step(&mut problems)?;
             walks.iter_mut().zip(&problems).for_each(|(walk, problem)| walk.take(problem, sink));
+            taken += problems.iter().map(|problem| problem.due).max().unwrap_or(0);
+            if is_coarse && taken >= 2 * look {
+                let mut roundings = vec![0.0; batch.systems()];
+                walks
+                    .iter()
+                    .map(Walk::least_rounding)
+                    .for_each(|(system, own)| roundings[system] = own.max(roundings[system]));
+                batch.require_reach(&roundings.into_iter().collect(), batch.tolerance())?;
+                look = taken;
+            }
         }
     }
     Ok(())

@@ -149,6 +149,17 @@ impl Walk {
         self.sums.len()
     }
 
+    /// Its system, and the relative error that rounding has by now put into some value for good: all
+    /// that is still to be gained comes later, and so with more.
+    pub fn least_rounding(&self) -> (usize, f64) {
+        let mean_time = |reader: &Reader| match self.sums[reader.probe] {
+            Sums { timed: 0.0, .. } => 0.0,
+            Sums { earlier, block, timed, .. } => timed / (earlier.value() + block.value()),
+        };
+        let wanted = self.readers.iter().filter(|reader| reader.member.undecided.is_none());
+        (self.case.system, self.drift * wanted.map(mean_time).fold(0.0, f64::max))
+    }
+
     /// The steps to the next checkpoint, or to the last horizon; 0 once all have been read.
     pub fn due(&self) -> usize {
         let Some(last) = self.readers.first() else { return 0 };
