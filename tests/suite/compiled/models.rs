@@ -33,7 +33,7 @@ compared! {
 }
 
 // A software adapter takes long to compile these.
-compared! { gpus().take(1); continuous_team delayed_claims discrete_team }
+compared! { gpus().take(1); continuous_team delayed_claims discrete_step_penalty discrete_team }
 
 /// Every row of `down` is p times one law and every row of `up` 1 − p times another, so every row of G is
 /// min(1, p / (1 − p)) times the first.
@@ -59,6 +59,29 @@ fn a_workgroup_solves_orders_that_fill_its_tiles_and_orders_that_do_not() {
         for (row, p) in table.rows.iter().zip(table.column("p")) {
             assert_close(row.number("g"), (p / (1.0 - p)).min(1.0) * share(5), row.number("error"));
         }
+    }
+}
+
+/// Blocks whose entries all differ. In the last row of the sweep, one column of G is too small for the device.
+#[test]
+fn each_lane_writes_its_own_entries_of_a_whole_matrix() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for (order, on) in [11, 18].into_iter().zip(gpus().cycle()) {
+        let mut block = |weight: &dyn Fn(usize) -> &'static str| {
+            let mut entry = |j: usize| format!("{} * {:.4} / {order}", weight(j), 0.2 + 0.8 * random.f64());
+            format!("{:?}", (0..order).map(|_| (0..order).map(&mut entry).collect()).collect::<Vec<Vec<_>>>())
+        };
+        let sweep = format!(
+            "[parameters]\np = [0.2, 0.35, 0.6, 0.9]\n[model]\nkind = 'qbd'\ndown = {}\nlocal = {}\nup = {}\n\
+             [measures]\ng = 'g'\nr = 'r'\nagain = {{ kind = 'g', entry = [2, 3] }}",
+            block(&|j| if j == 9 { "max(0.8 - p, 1e-293) / 2" } else { "p / 2" }),
+            block(&|_| "0.1"),
+            block(&|_| "(1 - p) / 2"),
+        );
+        let found = run_with(&sweep, on, &[]).all_ok();
+        assert!(found.messages.contains("; compiled into"), "{}", found.messages);
+        assert_eq!((found.gpu_rows(), found.cpu_rows()), (3, 1), "{}", found.messages);
+        assert_agrees(&found, &run_with(&sweep, On::Cpu, &[]));
     }
 }
 
