@@ -8,7 +8,7 @@ use super::phases::PHASE_TYPE_LAWS;
 use super::single::Shared;
 use super::{Tables, Time};
 use crate::batch::{Batch, Outcome};
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 use crate::syntax::{Item, Number, Read};
 
 #[derive(Clone, Debug)]
@@ -84,6 +84,11 @@ impl ContinuousLaw {
 
     /// The mean of the rest of the claim, found without subtracting the mean that is [`retained`](Self::retained).
     pub fn ceded_mean(&self, retention: &Column, limit: &Column, share: &Column) -> Column {
+        // A quota share alone keeps a law's phases, so a shader can have it.
+        let is_recorded = self.all_values().into_iter().chain([share]).any(Column::is_recorded);
+        if is_recorded && retention.uniform() == Some(f64::INFINITY) {
+            return entrywise!(share, mean = self.mean() => share.equals(1.0).select(0.0, (1.0 - share) * mean));
+        }
         let systems = [retention, limit, share].iter().fold(self.period(), |most, column| most.max(column.len()));
         Column::from_fn(systems, |s| ceded_mean(self.instance(s), retention.at(s), limit.at(s), share.at(s)))
     }

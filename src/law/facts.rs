@@ -5,12 +5,47 @@ use super::family::Law;
 use super::phases::{PHASE_TYPE_LAWS, Phases};
 use super::single::{self, Fact};
 use crate::batch::{Batch, Outcome};
-use crate::program::column::Column;
+use crate::program::column::{Column, Distinct};
+use crate::program::record::{Compare, Reason};
 
 impl Law {
     pub(super) fn fact(&self, fact: Fact) -> Column {
-        let find = || self.family.closed_form(self, fact).unwrap_or_else(|| self.each(|law| law.fact(fact)));
+        let find = || {
+            let known = self.family.closed_form(self, fact).or_else(|| self.formula(fact));
+            known.unwrap_or_else(|| self.each(|law| law.fact(fact)))
+        };
         if fact == Fact::Mean { self.mean.get_or_init(find).clone() } else { find() }
+    }
+
+    /// Whether it is being recorded, and takes more values than the host would send as tables.
+    pub(super) fn is_too_varied(&self) -> bool {
+        Distinct::are_many(self.all_values())
+    }
+
+    fn formula(&self, fact: Fact) -> Option<Column> {
+        if !self.is_too_varied() {
+            return None;
+        }
+        let has_phases = || self.built_order().is_finite().all_between(1.0, 1.0);
+        self.family.formula(self, fact).or_else(|| match fact {
+            Fact::TailIndex if has_phases() => Some(f64::INFINITY.into()),
+            // Each phase adds a product to a probability, and nothing is subtracted.
+            Fact::Error if has_phases() => {
+                let parts: Column = self.parts.iter().map(Self::error).sum();
+                Some((self.order() + 4.0) * single::CLOSED_FORM_ERROR + parts)
+            }
+            _ => None,
+        })
+    }
+
+    /// P(Y > 0), with all its digits.
+    pub(super) fn above_zero(&self) -> Column {
+        if !self.is_too_varied() {
+            return self.each(|law| law.tail(0.0));
+        }
+        // The subtraction then loses less than the law's error allows for.
+        self.zero().symbol(0).at_most(0.9).guard(Reason::Accuracy);
+        1.0 - self.zero()
     }
 
     /// P(Y = 0).
@@ -95,6 +130,9 @@ impl Law {
 
     /// The pmf at 0 to n − 1, in discrete time.
     pub(super) fn masses(&self, n: usize) -> Vec<Column> {
+        if let Some(masses) = self.is_too_varied().then(|| self.family.masses(self, n)).flatten() {
+            return masses;
+        }
         let masses = self.distinct(|law| law.masses(n));
         (0..n).map(|k| self.spread(&masses, |masses| masses[k])).collect()
     }

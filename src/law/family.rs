@@ -42,6 +42,16 @@ pub(super) trait Family: Any + Debug + Send + Sync {
         None
     }
 
+    /// The same for a law that is [too varied](Law::is_too_varied) for tables. Only a shader uses it.
+    fn formula(&self, _law: &Law, _fact: Fact) -> Option<Column> {
+        None
+    }
+
+    /// Likewise the pmf at 0 to n − 1.
+    fn masses(&self, _law: &Law, _n: usize) -> Option<Vec<Column>> {
+        None
+    }
+
     /// Whether it has all moments and is exact to rounding, if its parts are so.
     fn is_elementary(&self, _law: &Law) -> bool {
         false

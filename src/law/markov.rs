@@ -22,7 +22,7 @@ impl Markov {
         if zeros.iter().all(|zero| zero.all_zero()) {
             return (thinned, claims.clone());
         }
-        let above = |(law, zero): (&DiscreteLaw, &Column)| zero.select(&law.tail_at(&Column::ZERO), &Column::ONE);
+        let above = |(law, zero): (&DiscreteLaw, &Column)| zero.select(&law.above_zero(), &Column::ONE);
         let shares: Vec<Column> = claims.laws().iter().zip(&zeros).map(above).collect();
         for (i, j) in (0..order * order).map(|at| (at / order, at % order)) {
             if !self.claim[(i, j)].all_zero() {

@@ -4,15 +4,16 @@
 
 use super::method::Method;
 use super::risk::Risk;
+use crate::backend::recorder::MAX_TEAM_ORDER as MAX_COMPILED_ORDER;
 use crate::batch::{Batch, MAX_ORDER, Outcome, Plan};
 use crate::kernel::qbd;
 use crate::law::DiscreteLaw;
-use crate::program::column::Column;
+use crate::program::column::{Column, entrywise};
 
 /// A probability below this counts as 0.
 pub(super) const NEGLIGIBLE: f64 = 1e-300;
 /// A QBD up to this order is quicker than any table.
-const SMALL_ORDER: f64 = 16.0;
+const SMALL_ORDER: usize = 16;
 /// The terms of a heavy tail that are summed one by one, at first.
 const HEAVY_DEPTH: usize = 256;
 /// The steps that Newton's method usually takes.
@@ -100,7 +101,9 @@ fn phased_order(batch: &Batch<'_>, risk: &Risk, extra: usize) -> Outcome<Option<
         batch.require(&order, f64::is_finite, why)?;
         return Ok(Some(batch.limit_order(batch.uniform(&order)?, "claims")?));
     }
-    if risk.method == Method::Ladder || batch.branch(&order, |order| order + extra as f64 > MAX_ORDER as f64)? {
+    if risk.method == Method::Ladder
+        || batch.holds(&entrywise!(order => (order + extra as f64).above(MAX_ORDER as f64)))?
+    {
         return Ok(None);
     }
     Ok(Some(batch.uniform(&order)? as usize))
@@ -110,7 +113,8 @@ fn phased_order(batch: &Batch<'_>, risk: &Risk, extra: usize) -> Outcome<Option<
 pub(super) fn qbd_order(batch: &Batch<'_>, risk: &Risk) -> Outcome<Option<usize>> {
     let window = risk.rise() * risk.phases();
     let Some(d) = phased_order(batch, risk, window)? else { return Ok(None) };
-    if risk.method == Method::Qbd || (d + window) as f64 <= SMALL_ORDER {
+    let small = if batch.is_recording() { MAX_COMPILED_ORDER } else { SMALL_ORDER };
+    if risk.method == Method::Qbd || d + window <= small {
         return Ok(Some(d));
     }
     // A class that moves in a fixed cycle has infinite rates, which only the QBD can take.

@@ -2,8 +2,10 @@
 
 use super::moments::{BY_CV, BY_SD, Spread};
 use super::prelude::*;
+use crate::batch::MAX_ORDER;
 use crate::law::family::limit_shape;
 use crate::law::single::Counting;
+use crate::program::column::entrywise;
 
 pub(super) const LAW: Named =
     Named { name: "negative_binomial", keys: &["size", "p", "mean", "sd", "cv"], time: Some(Time::Discrete), read };
@@ -66,6 +68,18 @@ impl Family for NegativeBinomial {
 
     fn phase_form(&self) -> Option<&dyn PhaseForm> {
         Some(self)
+    }
+
+    fn formula(&self, law: &Law, fact: Fact) -> Option<Column> {
+        let size = law.values[0].uniform().filter(|&size| size.fract() == 0.0 && size <= MAX_ORDER as f64)?;
+        let (p, q) = (&law.values[1], &law.values[2]);
+        match fact {
+            Fact::Zero => Some((0..size as usize).fold(Column::ONE, |power, _| power * p)),
+            Fact::Mean => Some(q / p * size),
+            Fact::Error => Some(entrywise!(mean = law.mean() => f64::EPSILON * (mean.sqrt() + size) + NUMERICAL_ERROR)),
+            Fact::Top => Some(q.select(&INF.into(), &Column::ZERO)),
+            _ => None,
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::batch::{FIT_TOLERANCE, SUM_TOLERANCE};
-use crate::law::chain::{closed_classes, moves, row_total};
+use crate::law::chain::{closed_classes, limit, moves, row_total};
 use crate::program::column::entrywise;
 
 pub(super) const LAW: Named = Named { name: "phase_type", keys: &["initial", "matrix"], time: None, read };
@@ -88,6 +88,44 @@ impl Family for Chain {
             _ => None,
         }
     }
+
+    fn formula(&self, law: &Law, fact: Fact) -> Option<Column> {
+        let (n, Phases { initial, matrix, exit, .. }) = (self.order, self.form(law));
+        match fact {
+            // Started afresh from an extra phase, in which it spends a unit of time for each run.
+            Fact::Mean => {
+                let mut moves = Grid::zeros(n + 1, n + 1);
+                [(0, 1, &initial), (1, 1, &matrix), (1, 0, &exit)]
+                    .iter()
+                    .for_each(|&(i, j, block)| moves.add_block(i, j, block));
+                let shares = limit(&moves, &Grid::zeros(1, n + 1), &[(0..=n).collect()]);
+                Some(shares.row(0)[1..].iter().sum::<Column>() / &shares[(0, 0)])
+            }
+            // A chain that can outlast its number of phases has a cycle.
+            Fact::Top => {
+                let moves = Grid::from_fn(n, n, |i, j| matrix[(i, j)].is_positive());
+                let (mut met, mut top) = (initial, Column::ZERO);
+                for size in (1..=n).map(|size| size as f64).chain([INF]) {
+                    top = met.entries().iter().sum::<Column>().select(&size.into(), &top);
+                    met = Grid::from_fn(1, n, |_, j| met[(0, j)].is_positive()).times(&moves);
+                }
+                Some(top)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Chain {
+    fn form(&self, law: &Law) -> Phases {
+        let n = self.order;
+        Phases {
+            initial: Grid::row_vector(law.values[..n].to_vec()),
+            matrix: Grid::from_fn(n, n, |i, j| law.values[n + i * n + j].clone()),
+            exit: Grid::column_vector(law.values[n + n * n..][..n].to_vec()),
+            zero: law.zero(),
+        }
+    }
 }
 
 impl PhaseForm for Chain {
@@ -99,12 +137,7 @@ impl PhaseForm for Chain {
         (self.order as f64).into()
     }
 
-    fn phases(&self, law: &Law, n: usize, _: &Batch<'_>) -> Outcome<Phases> {
-        Ok(Phases {
-            initial: Grid::row_vector(law.values[..n].to_vec()),
-            matrix: Grid::from_fn(n, n, |i, j| law.values[n + i * n + j].clone()),
-            exit: Grid::column_vector(law.values[n + n * n..][..n].to_vec()),
-            zero: law.zero(),
-        })
+    fn phases(&self, law: &Law, _: usize, _: &Batch<'_>) -> Outcome<Phases> {
+        Ok(self.form(law))
     }
 }

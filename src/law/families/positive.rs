@@ -30,6 +30,20 @@ impl Family for AboveZero {
     fn closed_form(&self, _: &Law, fact: Fact) -> Option<Column> {
         (fact == Fact::Zero).then_some(Column::ZERO)
     }
+
+    fn formula(&self, law: &Law, fact: Fact) -> Option<Column> {
+        let whole = &law.parts[0];
+        match fact {
+            Fact::Mean => Some(whole.mean() / whole.above_zero()),
+            Fact::Top => Some(whole.top()),
+            _ => None,
+        }
+    }
+
+    fn masses(&self, law: &Law, n: usize) -> Option<Vec<Column>> {
+        let (masses, above) = (law.parts[0].masses(n), law.parts[0].above_zero());
+        Some((0..n).map(|size| if size == 0 { Column::ZERO } else { &masses[size] / &above }).collect())
+    }
 }
 
 impl PhaseForm for AboveZero {

@@ -27,7 +27,7 @@ impl Family for Reinsured {
     }
 
     fn closed_form(&self, law: &Law, fact: Fact) -> Option<Column> {
-        let scaled = || matches!(fact, Fact::Zero | Fact::Mean | Fact::Top) && is_only_scaled(law).all(|is| is != 0.0);
+        let scaled = || matches!(fact, Fact::Zero | Fact::Mean | Fact::Top) && is_only_scaled(law).is_zero().all_zero();
         scaled().then(|| law.parts[0].fact(fact) * if fact == Fact::Zero { &Column::ONE } else { &law.values[2] })
     }
 }

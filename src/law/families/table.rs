@@ -37,6 +37,20 @@ impl Family for Table {
         (fact == Fact::Zero).then(|| law.values[0].select(&Column::ZERO, &law.values[1]))
     }
 
+    fn formula(&self, law: &Law, fact: Fact) -> Option<Column> {
+        let atoms = law.values[1..].iter().zip(0..).map(|(mass, step)| (mass, &law.values[0] + f64::from(step)));
+        match fact {
+            Fact::Mean => Some(atoms.map(|(mass, size)| mass * size).sum()),
+            Fact::Top => Some(atoms.fold(Column::ZERO, |top, (mass, size)| mass.select(&size, &top))),
+            _ => None,
+        }
+    }
+
+    fn masses(&self, law: &Law, n: usize) -> Option<Vec<Column>> {
+        let before = std::iter::repeat_n(Column::ZERO, law.values[0].uniform()? as usize);
+        Some(before.chain(law.values[1..].iter().cloned()).chain(std::iter::repeat(Column::ZERO)).take(n).collect())
+    }
+
     fn is_elementary(&self, _: &Law) -> bool {
         true
     }

@@ -42,12 +42,12 @@ impl Reinsurance {
         let (share, loading) =
             (batch.value(&self.share, Domain::Probability)?, batch.value(&self.loading, Domain::Finite)?);
         let why = |row| format!("{} is {} but must be at least -1", self.loading.key, shown(loading.at(row)));
-        batch.require(&loading, |loading| loading >= -1.0, why)?;
+        batch.require_within(&loading, -1.0, f64::MAX, why)?;
 
         let ceded =
             long_run_cost(batch, portfolio, &portfolio.claims.map(|law| law.ceded_mean(&retention, &limit, &share)))?;
         let why = |_| "the ceded claims have an infinite mean; give `reinsurance` a `limit`, and a `share` of 1".into();
-        batch.require(&ceded, f64::is_finite, why)?;
+        batch.require_within(&ceded, f64::MIN, f64::MAX, why)?;
         let cost = (loading + 1.0) * ceded;
         for premium in &mut portfolio.premiums {
             let why = |row| {
@@ -57,7 +57,7 @@ impl Reinsurance {
                 )
             };
             // Ceding everything at one's own loading leaves nothing, to rounding.
-            batch.require(&(&*premium * (1.0 + 1e-12) - &cost), |left| left >= 0.0, why)?;
+            batch.require_within(&(&*premium * (1.0 + 1e-12) - &cost), 0.0, f64::INFINITY, why)?;
             *premium = (&*premium - &cost).max(&Column::ZERO);
         }
         portfolio.claims = portfolio.claims.map(|law| law.retained(&retention, &limit, &share));

@@ -103,16 +103,26 @@ pub(super) fn sum(terms: &[Column]) -> Column {
     }
 }
 
+fn symbols_of<'a>(columns: impl IntoIterator<Item = &'a Column>) -> Vec<Symbol> {
+    let recorded = columns.into_iter().filter(|column| column.is_recorded());
+    recorded.flat_map(|column| (0..column.len()).map(|at| column.symbol(at))).collect()
+}
+
 /// The distinct cases of some recorded columns, so that code which needs plain numbers can run once
 /// for each, with the cases as its systems. Its results go to the device as tables.
 #[derive(Clone)]
 pub(crate) struct Distinct(Cases);
 
 impl Distinct {
+    /// Whether they are recorded, and their cases too many to be worth tables where a formula would do.
+    pub fn are_many<'a>(columns: impl IntoIterator<Item = &'a Column>) -> bool {
+        let symbols = symbols_of(columns);
+        !symbols.is_empty() && !with(|recording| recording.has_few_cases(&symbols))
+    }
+
     /// None if no column is recorded.
     pub fn of<'a>(columns: impl IntoIterator<Item = &'a Column>) -> Option<Self> {
-        let recorded = columns.into_iter().filter(|column| column.is_recorded());
-        let symbols: Vec<Symbol> = recorded.flat_map(|column| (0..column.len()).map(|at| column.symbol(at))).collect();
+        let symbols = symbols_of(columns);
         (!symbols.is_empty())
             .then(|| Self(with(|recording| recording.cases_of(&symbols)).unwrap_or_else(|refusal| refusal.raise())))
     }
