@@ -1,20 +1,20 @@
 //! Inputs on which two coarse answers agree, because both miss the same paths.
 
 use super::assert_within_error;
-use crate::support::{On, assert_close, check_case, check_case_on_cpu, run};
+use crate::support::{On, assert_close, check_case, run};
 
 const CLAIMS: &str = "claims = { law = 'table', probabilities = [0.25, 0.25, 0.5] }";
 
 #[test]
 fn paths_that_climb_before_their_first_claim_are_kept() {
-    check_case_on_cpu("wrong-late-first-claim-discrete");
-    check_case_on_cpu("wrong-threshold-longer-horizon");
+    check_case("wrong-late-first-claim-discrete");
+    check_case("wrong-threshold-longer-horizon");
 }
 
 #[test]
 fn a_sum_waits_for_a_slow_phase_and_for_a_late_claim() {
     check_case("wrong-bad-phase");
-    check_case_on_cpu("wrong-late-claims");
+    check_case("wrong-late-claims");
 }
 
 #[test]
