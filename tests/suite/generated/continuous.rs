@@ -7,18 +7,18 @@ use super::Trial;
 use super::laws::{self, Law};
 use super::trial::{INPUTS, Solved};
 
-const POISSON: &str = "{ process = 'poisson', rate = '1 / time' }";
-const PREMIUM: &str = "'c * money / time'";
-const DISCOUNT: &str = "discount_rate = '0.03 / time'";
+pub const POISSON: &str = "{ process = 'poisson', rate = '1 / time' }";
+pub const PREMIUM: &str = "'c * money / time'";
+pub const DISCOUNT: &str = "discount_rate = '0.03 / time'";
 
 /// A model in two ways, with its measures. The name of one that is an amount of money starts with `money`, and likewise for `time`.
-struct Model {
-    grid: String,
-    keys: [String; 2],
-    measures: String,
+pub struct Model {
+    pub grid: String,
+    pub keys: [String; 2],
+    pub measures: String,
 }
 
-fn grid(trial: &mut Trial, premiums: usize, surpluses: usize) -> String {
+pub fn grid(trial: &mut Trial, premiums: usize, surpluses: usize) -> String {
     let all = trial.either(&[[1.3, 1.1, 2.0, 1.6, 1.2, 3.0]], &[[1.02, 30.0, 0.9, 1.1, 0.2, 3.0]]);
     let mut premiums = all[..premiums].to_vec();
     let mut surpluses = [0.0, 2.0, 7.5, 0.4, 1.0, 4.0, 1e-6, 0.1, 3.0, 5.5, 6.5, 1.5][..surpluses].to_vec();
@@ -35,7 +35,7 @@ impl Model {
     }
 
     /// Solves it, and then again in other units and written the other way.
-    fn check(&self, trial: &mut Trial) -> Solved {
+    pub fn check(&self, trial: &mut Trial) -> Solved {
         let units = [trial.either(&[1e3, 1e6], &[1e-4, 1e6, 3e9]), trial.either(&[1.0, 12.0], &[1e-3, 365.0, 3e7])];
         let solved = trial.run(&self.sweep(&self.keys[0], [1.0; 2], &self.measures));
         let other = trial.run(&self.sweep(&self.keys[1], units, &self.measures));
@@ -60,7 +60,7 @@ impl Model {
 }
 
 /// A penalty of the deficit. An awkward one varies on a scale far below the claims.
-fn penalty(trial: &mut Trial) -> &'static str {
+pub fn penalty(trial: &mut Trial) -> &'static str {
     trial.either(
         &["deficit / money", "min(deficit / money, 2)^2", "exp(-deficit / money)"],
         &[
@@ -72,7 +72,7 @@ fn penalty(trial: &mut Trial) -> &'static str {
 }
 
 /// The two exits, of which the range is thin for an awkward model.
-fn exits(trial: &mut Trial) -> String {
+pub fn exits(trial: &mut Trial) -> String {
     let level = trial.either(&["9", "20"], &["(1.01 * u + 1e-9)", "(2 * u + 1e-5)", "200"]);
     format!(
         "up = {{ kind = 'exit_above', level = '{level} * money' }}\ndown = {{ kind = 'exit_below', level = '{level} * money' }}"
@@ -80,7 +80,7 @@ fn exits(trial: &mut Trial) -> String {
 }
 
 /// Arrivals of a claim in each unit of time, on average.
-fn markov_arrivals(trial: &mut Trial) -> Law {
+pub fn markov_arrivals(trial: &mut Trial) -> Law {
     match trial.random.usize(..3) {
         0 => [POISSON.into(), "{ process = 'renewal', wait = { law = 'exponential', rate = '1 / time' } }".into()],
         1 => laws::phase_type(trial, "time").map(|wait| format!("{{ process = 'renewal', wait = {wait} }}")),
@@ -97,7 +97,7 @@ fn markov_arrivals(trial: &mut Trial) -> Law {
     }
 }
 
-fn continuous(arrivals: &Law, claims: &Law, more: &str) -> [String; 2] {
+pub fn continuous(arrivals: &Law, claims: &Law, more: &str) -> [String; 2] {
     [0, 1].map(|way| {
         format!(
             "kind = 'continuous'\npremium = {PREMIUM}\narrivals = {}\nclaims = {}\n{more}",

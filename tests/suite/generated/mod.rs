@@ -3,6 +3,7 @@
 //! To cover a new model or measure, write a function that draws a model from a [`Trial`], runs it
 //! and states what must hold, and add it to the list below. docs/accuracy.md has the long run.
 
+mod books;
 mod chain;
 mod continuous;
 mod discrete;
@@ -51,6 +52,12 @@ families![
     continuous::drawdown_regimes,
     continuous::dynamic_customers,
     continuous::derivatives,
+    books::fitted_laws,
+    books::books_under_barriers,
+    books::books_in_time,
+    books::reinsured_books,
+    books::strategies,
+    books::fractional_premiums,
 ];
 
 fn setting(name: &str, default: u64) -> u64 {
