@@ -238,6 +238,41 @@ fn continuous_laws_agree_with_integrals_of_their_densities() {
     }
 }
 
+/// The tails of these families are checked against mpmath in `tests/suite/laws`.
+#[test]
+fn densities_add_up_to_the_fall_of_their_tails() {
+    let body = "body = { law = 'lognormal', meanlog = 0, sdlog = 0.8 }";
+    let rates =
+        "{ law = 'exponential', rate = 2 }, { law = 'exponential', rate = 4 }, { law = 'exponential', rate = 6 }";
+    for keys in [
+        "'burr', shape1 = 2, shape2 = 1.5, scale = 3",
+        "'burr', shape1 = 400, shape2 = 0.7, scale = 1e4",
+        "'loglogistic', shape = 12, scale = 2",
+        "'pareto1', shape = 3.5, min = 1.5",
+        "'generalized_pareto', shape = 0.3, scale = 2, location = 1",
+        "'generalized_pareto', shape = 0, scale = 2",
+        "'generalized_pareto', shape = -0.5, scale = 4",
+        "'inverse_gaussian', mean = 2, shape = 3",
+        "'inverse_gaussian', mean = 2, shape = 0.01",
+        "'inverse_gaussian', mean = 2, shape = 2000",
+        "'inverse_gamma', shape = 3.5, scale = 5",
+        "'inverse_gamma', shape = 60, rate = 0.01",
+        &format!("'spliced', {body}, tail = {{ law = 'pareto', shape = 4, scale = 6 }}, at = 4, weight = 0.9"),
+        &format!("'spliced', {body}, tail = {{ law = 'pareto1', shape = 2, min = 3, cap = 20 }}, at = 4, weight = 0.5"),
+        "'survival', tail = '1 - exp(-(2/y)^4)'",
+        "'survival', tail = '0.8 * (y < 5) * exp(-y/3)'",
+        &format!("'mixture', weights = [1.25, -1.5, 1.25], of = [{rates}]"),
+    ] {
+        let law = continuous(&format!("{{ law = {keys} }}")).single(0);
+        for ends in [0.01, 0.3, 1.2, 1.9, 2.1, 3.9, 4.5, 7.9, 30.0, 1e3, 1e9].windows(2) {
+            let (lo, hi) = (ends[0], ends[1]);
+            let atoms: f64 = law.atoms().iter().filter(|atom| atom.0 > lo && atom.0 <= hi).map(|atom| atom.1).sum();
+            let smooth = crate::numerics::quadrature::integral(&|y| law.density(y), lo, hi, &law.breakpoints());
+            close(smooth + atoms + law.tail(hi), law.tail(lo), 1e-11, &format!("{keys} from {lo} to {hi}"));
+        }
+    }
+}
+
 #[test]
 fn a_retained_claim_is_the_gross_one_less_what_is_ceded() {
     let treaties =
