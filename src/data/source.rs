@@ -56,15 +56,19 @@ pub(super) fn name_or_number<'a>(item: &Item<'a>) -> Read<Result<&'a str, usize>
     }
 }
 
-/// The table in the file that `table` names.
-pub(super) fn open(table: &Item<'_>, wanted: Wanted<'_>) -> Read<Sheet> {
-    let marks = Marks {
+pub(super) fn marks(table: &Item<'_>) -> Read<Marks> {
+    Ok(Marks {
         decimal: table.optional("decimal", |mark| mark.word(&[(".", Decimal::Point), (",", Decimal::Comma)]))?,
         separator: table.optional("separator", |mark| mark.word(&SEPARATORS))?,
-    };
+    })
+}
+
+/// The table in the file that `table` names.
+pub(super) fn open(table: &Item<'_>, wanted: Wanted<'_>) -> Read<Sheet> {
+    let marks = marks(table)?;
     let (file, code_page) = (table.need("file")?, table.optional("encoding", code_page)?);
     let path = file.file()?;
-    let bytes = read_bytes(&path).map_err(|cause| file.fault(cause, remedy_for(&path)))?;
+    let bytes = read_bytes(&path).map_err(|cause| file.fault(cause, remedy_for(&path, "a CSV or .xlsx file")))?;
     let source = path.display().to_string();
     if workbook::is_archive(&bytes) {
         let tab = table.optional("sheet", name_or_number)?.map(|tab| tab.map_or_else(Tab::Number, Tab::Name));
@@ -83,15 +87,16 @@ pub(super) fn open(table: &Item<'_>, wanted: Wanted<'_>) -> Read<Sheet> {
     Sheet::parse(&source, &text.letters, wanted, marks).map_err(blame(&file))
 }
 
-fn remedy_for(path: &Path) -> &'static str {
+/// For a file that cannot be opened, where one of these `kinds` is wanted.
+pub(super) fn remedy_for(path: &Path, kinds: &str) -> String {
     match path.to_string_lossy().contains(char::is_control) {
-        true => "in double quotes a backslash begins an escape: write the path with /, or in single quotes",
-        false if path.is_file() => "give a file that may be read, with no more rows and columns than are needed",
-        false => "name a CSV or .xlsx file, by its path from the folder of the sweep file",
+        true => "in double quotes a backslash begins an escape: write the path with /, or in single quotes".into(),
+        false if path.is_file() => "give a file that may be read, with no more rows and columns than are needed".into(),
+        false => format!("name {kinds}, by its path from the folder of the sweep file"),
     }
 }
 
-fn code_page(name: &Item<'_>) -> Read<&'static Encoding> {
+pub(super) fn code_page(name: &Item<'_>) -> Read<&'static Encoding> {
     let unknown =
         || name.fault(format!("`{}` names no encoding", name.key), "write it like \"windows-1251\" or \"gbk\"");
     Encoding::for_label_no_replacement(name.text()?.as_bytes()).ok_or_else(unknown)

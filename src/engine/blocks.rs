@@ -115,6 +115,20 @@ pub(crate) fn slack(
 
 /// The long-run mean step of a chain whose blocks each move by the given number of levels.
 pub(crate) fn drift(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)]) -> Outcome<Estimate> {
+    let mut classes = drifts(batch, device, blocks)?.into_iter();
+    let (first, _) = classes.next().ok_or_else(|| batch.failed("the phases have no closed class"))?;
+    for (drift, uncertainty) in classes {
+        let apart = (&drift.value - &first.value).abs() - 4.0 * uncertainty;
+        batch.require_within(&apart, f64::NEG_INFINITY, 0.0, |row| {
+            let (one, another) = (shown(first.value.at(row)), shown(drift.value.at(row)));
+            format!("drift is not one number: the phases fall into closed classes with drifts {one} and {another}")
+        })?;
+    }
+    Ok(first)
+}
+
+/// The same in each closed class of phases, with its absolute error.
+pub(crate) fn drifts(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)]) -> Outcome<Vec<(Estimate, Column)>> {
     let n = blocks[0].1.rows();
     let moves =
         Grid::from_fn(
@@ -127,7 +141,7 @@ pub(crate) fn drift(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)])
     let by_phase = |i: usize, weight: fn(f64) -> f64| sums.iter().map(|(step, sums)| &sums[i] * weight(*step)).sum();
     let steps = Grid::from_fn(n, 2, |i, j| by_phase(i, if j == 0 { |step| step } else { f64::abs }));
 
-    let mut found: Option<Estimate> = None;
+    let mut found = Vec::new();
     for class in closed_classes(&batch.pattern(&moves)?, n) {
         let law = device.upload(&moves.select(&class, &class)).stationary();
         let means = (law * device.upload(&steps.select(&class, &[0, 1]))).read_grid()?;
@@ -139,14 +153,7 @@ pub(crate) fn drift(batch: &Batch<'_>, device: &Device, blocks: &[(f64, &Grid)])
             value: zero.select(&Column::ZERO, mean),
             relative_error: zero.select(&Column::ZERO, &(&uncertainty / mean.abs())),
         };
-        if let Some(other) = &found {
-            let apart = (&drift.value - &other.value).abs() - 4.0 * uncertainty;
-            batch.require_within(&apart, f64::NEG_INFINITY, 0.0, |row| {
-                let (one, another) = (shown(other.value.at(row)), shown(drift.value.at(row)));
-                format!("drift is not one number: the phases fall into closed classes with drifts {one} and {another}")
-            })?;
-        }
-        found.get_or_insert(drift);
+        found.push((drift, uncertainty));
     }
-    found.ok_or_else(|| batch.failed("the phases have no closed class"))
+    Ok(found)
 }

@@ -38,9 +38,10 @@ impl RowSums {
         work(blocks)
     }
 
-    fn fit_row(self, batch: &Batch<'_>, blocks: &mut [Grid], i: usize) -> Outcome<()> {
-        let (Self { what, diagonal, conservative }, order) = (self, blocks[0].rows());
-        let places = || (0..blocks.len()).flat_map(|block| (0..order).map(move |j| (block, j)));
+    /// The blocks stand side by side, and need not be square.
+    pub fn fit_row(self, batch: &Batch<'_>, blocks: &mut [Grid], i: usize) -> Outcome<()> {
+        let Self { what, diagonal, conservative } = self;
+        let places = || (0..blocks.len()).flat_map(|block| (0..blocks[block].cols()).map(move |j| (block, j)));
         let moves = places().filter(|&(block, j)| (Some(block), j) != (diagonal, i));
         let moves: Column = moves.map(|(block, j)| &blocks[block][(i, j)]).sum();
         let (full, sum, size) = match diagonal.map(|block| &blocks[block][(i, i)]) {
@@ -56,7 +57,9 @@ impl RowSums {
             Some(block) => blocks[block][(i, i)] = is_off.select(&(0.0 - moves), &blocks[block][(i, i)]),
             None => {
                 let sum = is_off.select(&sum, &Column::ONE);
-                blocks.iter_mut().for_each(|block| (0..order).for_each(|j| block[(i, j)] = &block[(i, j)] / &sum));
+                blocks
+                    .iter_mut()
+                    .for_each(|block| (0..block.cols()).for_each(|j| block[(i, j)] = &block[(i, j)] / &sum));
             }
         }
         Ok(())

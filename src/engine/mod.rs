@@ -10,4 +10,5 @@ pub(crate) mod lundberg;
 pub(crate) mod policy;
 pub(crate) mod portfolio;
 pub(crate) mod premium;
+pub(crate) mod qbd;
 pub(crate) mod transform;

@@ -47,9 +47,8 @@ pub(crate) fn call(law: &Item<'_>, is_discrete: bool, function: OfLaw, argument:
         let (Verdict::Invalid(why) | Verdict::Failed(why)) = &rows[0].1;
         return Err(law.fault(why, "mend the law"));
     }
-    let (expr, mut is_fixed) = (Expr::Call(Callee(Arc::new(call)), arguments), true);
-    expr.visit_names(&mut |_| is_fixed = false);
-    Ok(if is_fixed { Expr::Constant(expr.evaluate(&|_| f64::NAN.into()).at(0)) } else { expr })
+    let expr = Expr::Call(Callee(Arc::new(call)), arguments);
+    Ok(expr.constant().map_or(expr, Expr::Constant))
 }
 
 /// A batch for laws alone, which ask for no tolerance and no device.

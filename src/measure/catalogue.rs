@@ -28,6 +28,9 @@ pub(crate) enum Kind {
     R,
     DecayRate,
     Drift,
+    MeanLevel,
+    LevelProbability,
+    LevelTail,
 }
 
 /// An option of a measure.
@@ -111,6 +114,9 @@ impl Kind {
             Self::R => ("r", &[], &[Entry]),
             Self::DecayRate => ("decay_rate", &[], &[]),
             Self::Drift => ("drift", &[], &[]),
+            Self::MeanLevel => ("mean_level", &[], &[]),
+            Self::LevelProbability => ("level_probability", &[Level], &[Phase]),
+            Self::LevelTail => ("level_tail", &[Level], &[]),
         }
     }
 

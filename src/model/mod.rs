@@ -9,7 +9,8 @@ mod dynamic_individual;
 mod experience_premium;
 mod external_fund;
 mod gm1;
-pub(crate) mod qbd;
+mod mg1;
+mod qbd;
 mod threshold;
 
 use crate::batch::{Batch, Outcome};
@@ -40,6 +41,7 @@ pub(crate) struct Kind {
 pub(crate) const KINDS: &[Kind] = &[
     qbd::KIND,
     gm1::KIND,
+    mg1::KIND,
     discrete::KIND,
     delayed_claims::KIND,
     threshold::KIND,

@@ -12,8 +12,8 @@ use super::{Settings, is_trusted, pool};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::batch::{Batch, Halt, MAX_ORDER, Outcome, Verdict};
+use crate::engine::qbd::Solved;
 use crate::error::Error;
-use crate::model::qbd::Solved;
 use crate::program::column::{Column, Grid};
 use crate::progress::checkpoint;
 

@@ -86,15 +86,16 @@ fn read_with(
     let mut budget = MAX_UNFOLDED;
     // Later choices go in first, so that their options may name earlier ones.
     for (choice, (_, option)) in picks {
-        for table in [&mut model, &mut measures, &mut laws.table] {
+        for table in [&mut model, &mut measures, &mut laws.table, &mut laws.matrices] {
             substitute(table, "", &choice.name, option, &mut budget)?;
         }
         laws.add_choice(&choice.name, option);
     }
     laws.is_discrete = model::is_discrete(&model);
-    let scope = laws.scope(space.names());
+    let fixed = |parameter| space.fixed(parameter);
+    let [scope, spare] = [(); 2].map(|()| laws.scope(space.names()).with_fixed(&fixed));
     let model = model::read(&Item::new(&model, "[model]", &scope), &Item::new(&measures, "[measures]", &scope))?;
-    laws.check_rest(&scope, space.names(), gleanings)?;
+    laws.check_rest(&scope, &spare, gleanings)?;
     let shapes_solve = scope.shapes_solve();
     scope.hand_over(gleanings);
     Ok(Variant { model, shapes_solve })

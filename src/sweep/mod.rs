@@ -36,9 +36,10 @@ use crate::sort::Sort;
 use crate::syntax::{Fault, Gleanings, Item, Node, Notice, Read, Scope, suggest};
 
 /// The tables of a sweep file.
-const TABLES: [&str; 10] = [
+const TABLES: [&str; 11] = [
     "parameters",
     "laws",
+    "matrices",
     "model",
     "measures",
     "optimize",

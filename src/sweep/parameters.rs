@@ -118,7 +118,8 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn form(&self, entry: &Entry) -> Read<Form> {
-        let scope = self.laws.scope(self.space.names());
+        let fixed = |parameter| self.space.fixed(parameter);
+        let scope = self.laws.scope(self.space.names()).with_fixed(&fixed);
         let item = Item::new(&entry.node, &entry.key, &scope);
         Ok(match &entry.node.value {
             Value::Number(value) => Form::Values(Values::List(vec![*value])),
@@ -158,11 +159,7 @@ impl Reader<'_> {
         if let Expr::Constant(value) = expr {
             return Ok(value);
         }
-        let varies = self.space.followers(|index| match &self.space.parameters[index].source {
-            Source::Axis { values, .. } => values.len() > 1,
-            Source::Interval { .. } => true,
-            Source::Derived(_) => false,
-        });
+        let varies = self.space.varying();
         if let Some(index) = (0..varies.len()).find(|&index| varies[index] && expr.uses(index)) {
             let cause = format!("`{}` depends on `{}`, which varies", item.key, self.space.parameters[index].name);
             return Err(item.fault(cause, "sweep a ratio or a difference, and derive this parameter from it"));

@@ -222,6 +222,21 @@ impl Space {
         follows
     }
 
+    /// For each parameter, whether it has more than one value.
+    pub fn varying(&self) -> Vec<bool> {
+        self.followers(|index| match &self.parameters[index].source {
+            Source::Axis { values, .. } => values.len() > 1,
+            Source::Interval { .. } => true,
+            Source::Derived(_) => false,
+        })
+    }
+
+    /// The value of a parameter that has but one.
+    pub fn fixed(&self, parameter: usize) -> Option<f64> {
+        let first = || self.points(std::slice::from_ref(&(0..1))).column(parameter).at(0);
+        (!*self.varying().get(parameter)?).then(first)
+    }
+
     /// The axis that sets a parameter, with its values.
     pub fn axis_of(&self, parameter: usize) -> Option<(usize, &Values)> {
         match &self.parameters[parameter].source {

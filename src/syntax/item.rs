@@ -1,14 +1,20 @@
-//! Typed reading of the tree: numbers, words, lists, matrices and tables.
+//! Typed reading of the tree: numbers, words, lists and tables.
 
 use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use super::laws::Named;
+use super::named::Named;
 use super::{Fault, Node, Notice, Read, Value, suggest};
+use crate::program::expr::matrix::{Algebra, MAX_ENTRIES, Symbolic, TooLarge};
 use crate::program::expr::{Expr, FUNCTIONS, LAW_FUNCTIONS, OfLaw, ParseError};
 
 /// Makes the expression for a function of a law, at its other argument.
 type LawCall = Box<dyn Fn(&Item<'_>, OfLaw, Option<Expr>) -> Read<Expr>>;
+
+/// Reads the matrix in the file that a table names.
+type MatrixFile = fn(&Item<'_>) -> Read<Symbolic>;
 
 /// What expressions may name, and a record of what the model has read.
 pub(crate) struct Scope<'a> {
@@ -17,6 +23,13 @@ pub(crate) struct Scope<'a> {
     shapes_solve: Vec<Cell<bool>>,
     laws: Named<'a>,
     call: Option<LawCall>,
+    matrices: Named<'a>,
+    matrix_file: Option<MatrixFile>,
+    /// The named matrices that have been built, and the algebra of all.
+    built: RefCell<HashMap<String, Rc<Symbolic>>>,
+    algebra: RefCell<Algebra>,
+    /// The value of a parameter that has but one.
+    fixed: &'a dyn Fn(usize) -> Option<f64>,
     gleanings: RefCell<Gleanings>,
 }
 
@@ -38,6 +51,11 @@ impl<'a> Scope<'a> {
             gleanings: RefCell::default(),
             laws: Named::default(),
             call: None,
+            matrices: Named::default(),
+            matrix_file: None,
+            built: RefCell::default(),
+            algebra: RefCell::default(),
+            fixed: &|_| None,
         }
     }
 
@@ -47,7 +65,21 @@ impl<'a> Scope<'a> {
         table: &'a Node,
         call: impl Fn(&Item<'_>, OfLaw, Option<Expr>) -> Read<Expr> + 'static,
     ) -> Self {
-        Self { laws: Named::new(table), call: Some(Box::new(call)), ..self }
+        Self { laws: Named::new(table, ["law", "laws"]), call: Some(Box::new(call)), ..self }
+    }
+
+    /// With the matrices of a `[matrices]` table, and those of files.
+    pub fn with_matrices(self, table: &'a Node, file: MatrixFile) -> Self {
+        Self { matrices: Named::new(table, ["matrix", "matrices"]), matrix_file: Some(file), ..self }
+    }
+
+    /// With the values of the parameters that have but one, which may then set the shapes of matrices.
+    pub fn with_fixed(self, fixed: &'a dyn Fn(usize) -> Option<f64>) -> Self {
+        Self { fixed, ..self }
+    }
+
+    pub fn has_read_matrix(&self, name: &str) -> bool {
+        self.matrices.was_read(name)
     }
 
     pub fn has_read_law(&self, name: &str) -> bool {
@@ -321,24 +353,29 @@ impl<'a> Item<'a> {
         if self.is_list() { self.list_of(len, what, read) } else { Ok(vec![read(self)?; len]) }
     }
 
-    /// A square matrix, as its rows; of the given order, if there is one.
-    pub fn square(&self, order: Option<usize>) -> Read<Vec<Vec<Number>>> {
-        if !self.is_list() || !self.list()?[0].is_list() {
-            return Err(self.expected("a matrix (a list of rows)", "[[0.1, 0.2], [0.3, 0.4]]"));
-        }
-        let order = order.unwrap_or(self.list()?.len());
-        let what = format!("phase: the matrix must be {order} by {order}");
-        self.list_of(order, &what, |row| row.list_of(order, &what, Self::number))
-    }
-
     /// An expression that may also use `variables`. Its parameters change the solve.
     pub fn formula(&self, variables: &[&str]) -> Read<Formula> {
         let expr = self.expression(variables)?;
-        expr.visit_names(&mut |slot| self.scope.shapes_solve.get(slot).map_or((), |flag| flag.set(true)));
+        self.note_use(&expr);
         Ok(Formula { expr, key: self.key.clone(), first_variable: self.scope.names.len() })
     }
 
+    /// Notes that the parameters of `expr` change the solve.
+    pub(super) fn note_use(&self, expr: &Expr) {
+        expr.visit_names(&mut |slot| self.scope.shapes_solve.get(slot).map_or((), |flag| flag.set(true)));
+    }
+
     fn expression(&self, variables: &[&str]) -> Read<Expr> {
+        self.expression_with(variables, &[], &|_, _| Ok(Expr::Constant(f64::NAN)))
+    }
+
+    /// An expression that may also call `functions`, which `apply` turns into expressions.
+    pub(super) fn expression_with(
+        &self,
+        variables: &[&str],
+        functions: &[&str],
+        apply: &dyn Fn(&str, Vec<Expr>) -> Read<Expr>,
+    ) -> Read<Expr> {
         let text = match &self.node.value {
             Value::Number(value) => return Ok(Expr::Constant(*value)),
             Value::Text(text) => text,
@@ -349,24 +386,81 @@ impl<'a> Item<'a> {
         let call = |function, name: &str, argument| {
             self.call(function, name, argument, variables).map_err(|fault| refusal.set(Some(fault))).ok()
         };
-        Expr::parse_with(text, &names, &call).map_err(|error| match error {
-            ParseError::NoLaw(name) => refusal.take().unwrap_or_else(|| self.unknown_law(&name)),
+        let apply = |name: &str, arguments| apply(name, arguments).map_err(|fault| refusal.set(Some(fault))).ok();
+        Expr::parse_with(text, &names, &call, (functions, &apply)).map_err(|error| match error {
+            ParseError::UnknownName(name) if self.matrix_names().contains(&name.as_str()) => self.fault(
+                format!("`{name}` in `{key}` is a matrix, not a number"),
+                "write the number itself, or a parameter that the matrix uses too",
+            ),
+            ParseError::Refused(name) => refusal.take().unwrap_or_else(|| self.unknown_law(&name)),
             ParseError::UnknownName(name) if self.scope.laws.names().contains(&name.as_str()) => self.fault(
                 format!("`{name}` in `{key}` is a law, not a number"),
                 format!("write a function of it, such as mean({name})"),
             ),
             ParseError::UnknownName(name) => {
-                let remedy = if names.is_empty() { "define it in [parameters]".into() } else { suggest(&name, &names) };
+                let remedy = match (names.is_empty(), functions.is_empty()) {
+                    (true, true) => "define it in [parameters]".into(),
+                    (true, false) => "define it in [parameters] or [matrices]".into(),
+                    _ => suggest(&name, &names),
+                };
                 self.fault(format!("unknown name `{name}` in `{key}`"), remedy)
             }
             ParseError::UnknownFunction(name) => {
                 let remedy = suggest(
                     if name == "log" { "ln" } else { &name },
-                    &[&FUNCTIONS[..], &LAW_FUNCTIONS.map(|known| known.0)].concat(),
+                    &[functions, &FUNCTIONS, &LAW_FUNCTIONS.map(|known| known.0)].concat(),
                 );
                 self.fault(format!("unknown function `{name}` in `{key}`"), remedy)
             }
             ParseError::Syntax { cause, remedy } => self.fault(format!("in `{key}`, {cause}"), remedy),
         })
+    }
+}
+
+/// What the readers of matrices need of the scope.
+impl<'a> Item<'a> {
+    pub(super) fn parameter_names(&self) -> &[&'a str] {
+        &self.scope.names
+    }
+
+    pub(super) fn matrix_names(&self) -> Vec<&'a str> {
+        self.scope.matrices.names()
+    }
+
+    /// The entry of `[matrices]` with this name. `read` is called only the first time.
+    pub(super) fn read_matrix(&self, name: &str, read: fn(&Self) -> Read<Rc<Symbolic>>) -> Read<Rc<Symbolic>> {
+        if let Some(known) = self.scope.built.borrow().get(name) {
+            return Ok(known.clone());
+        }
+        let found =
+            self.scope.matrices.read(name, |node| read(&Self { node, key: name.to_owned(), scope: self.scope }));
+        let matrix =
+            found.ok_or_else(|| self.fault(format!("unknown matrix `{name}`"), "define it in [matrices]"))??;
+        self.scope.built.borrow_mut().insert(name.to_owned(), matrix.clone());
+        Ok(matrix)
+    }
+
+    pub(super) fn matrix_file(&self) -> Read<Symbolic> {
+        self.scope.matrix_file.ok_or_else(|| self.expected("a matrix (a list of rows)", "[[0.1, 0.2], [0.3, 0.4]]"))?(
+            self,
+        )
+    }
+
+    /// Does some arithmetic on matrices for this item.
+    pub fn build<T>(&self, work: impl FnOnce(&mut Algebra) -> Result<T, TooLarge>) -> Read<T> {
+        work(&mut self.scope.algebra.borrow_mut()).map_err(|TooLarge| {
+            let cause = format!(
+                "`{}` is too large: a matrix may have {MAX_ENTRIES} entries, and a few terms in each",
+                self.key
+            );
+            self.fault(cause, "use fewer phases, or work out the products beforehand and give them as files")
+        })
+    }
+
+    /// The value of an expression, or else the name of a parameter in it that varies.
+    pub(super) fn fixed_value(&self, expr: &Expr) -> Result<f64, &'a str> {
+        let (Scope { names, fixed, .. }, mut varying) = (self.scope, None);
+        expr.visit_names(&mut |slot| varying = varying.or(fixed(slot).is_none().then_some(names[slot])));
+        varying.map_or_else(|| Ok(expr.evaluate(&|slot| fixed(slot).unwrap_or(f64::NAN).into()).at(0)), Err)
     }
 }

@@ -3,9 +3,11 @@
 mod fault;
 mod hints;
 mod item;
-mod laws;
+mod matrix;
+mod named;
 mod node;
 
 pub(crate) use fault::{Fault, Notice, Read, suggest};
 pub(crate) use item::{Formula, Gleanings, Item, Number, Scope};
+pub(crate) use matrix::Matrix;
 pub(crate) use node::{Entry, MAX_NESTING, Node, Value};

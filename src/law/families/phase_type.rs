@@ -9,7 +9,7 @@ pub(super) const LAW: Named = Named { name: "phase_type", keys: &["initial", "ma
 
 fn read(reader: &Reader<'_>) -> Read<Spec> {
     let matrix = reader.item.need("matrix")?.square(None)?;
-    let initial = reader.item.need("initial")?.list_of(matrix.len(), "phase", Item::number)?;
+    let initial = reader.item.need("initial")?.vector(matrix.len())?;
     reader.spec(Chain { order: matrix.len() }, [initial, matrix.concat()].concat(), Vec::new())
 }
 

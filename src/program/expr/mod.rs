@@ -1,5 +1,6 @@
 //! Expressions: their tree, and its evaluation over a column of instances.
 
+pub(crate) mod matrix;
 mod parse;
 mod recorded;
 
@@ -114,6 +115,13 @@ impl Expr {
                 Self::Call(callee.clone(), arguments.iter().map(|argument| argument.substituted(name)).collect())
             }
         }
+    }
+
+    /// Its value, if it uses no name.
+    pub fn constant(&self) -> Option<f64> {
+        let mut is_fixed = true;
+        self.visit_names(&mut |_| is_fixed = false);
+        is_fixed.then(|| self.evaluate(&|_| f64::NAN.into()).at(0))
     }
 
     pub fn uses(&self, slot: usize) -> bool {

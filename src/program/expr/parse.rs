@@ -32,6 +32,9 @@ pub(crate) const LAW_FUNCTIONS: [(&str, OfLaw); 5] = [
 /// Gives the expression for a function of the law with this name, at its other argument; or none.
 type Laws<'a> = &'a dyn Fn(OfLaw, &str, Option<Expr>) -> Option<Expr>;
 
+/// Functions that the caller adds: their names, and what gives the expression for a call of one, or none.
+pub(crate) type Added<'a> = (&'a [&'a str], &'a dyn Fn(&str, Vec<Expr>) -> Option<Expr>);
+
 const COMPARISONS: [(&str, Binary); 6] = [
     ("<=", Binary::AtMost),
     (">=", Binary::AtLeast),
@@ -45,8 +48,8 @@ const COMPARISONS: [(&str, Binary); 6] = [
 pub(crate) enum ParseError {
     UnknownName(String),
     UnknownFunction(String),
-    /// [`Laws`] gave nothing for this name.
-    NoLaw(String),
+    /// [`Laws`] or an [`Added`] function gave nothing for this name.
+    Refused(String),
     Syntax {
         cause: String,
         remedy: &'static str,
@@ -58,11 +61,11 @@ type Parsed = Result<Expr, ParseError>;
 impl Expr {
     /// Parses `text`. Where a name occurs twice in `names`, the later one hides the earlier.
     pub fn parse(text: &str, names: &[&str]) -> Parsed {
-        Self::parse_with(text, names, &|_, _, _| None)
+        Self::parse_with(text, names, &|_, _, _| None, (&[], &|_, _| None))
     }
 
-    pub fn parse_with(text: &str, names: &[&str], laws: Laws<'_>) -> Parsed {
-        let mut parser = Parser { rest: text, names, laws, nesting: 0, operators: 0 };
+    pub fn parse_with(text: &str, names: &[&str], laws: Laws<'_>, added: Added<'_>) -> Parsed {
+        let mut parser = Parser { rest: text, names, laws, added, nesting: 0, operators: 0 };
         let expr = parser.comparison()?;
         match parser.rest.trim() {
             "" => Ok(expr),
@@ -78,6 +81,7 @@ struct Parser<'a> {
     rest: &'a str,
     names: &'a [&'a str],
     laws: Laws<'a>,
+    added: Added<'a>,
     nesting: usize,
     operators: usize,
 }
@@ -226,13 +230,21 @@ impl<'a> Parser<'a> {
             return Err(self.unexpected("write it like mean(severity) or tail(severity, 10), with a name from [laws]"));
         }
         let argument = takes_number.then(|| self.comparison()).transpose()?;
-        let value = (self.laws)(function, law, argument).ok_or_else(|| ParseError::NoLaw(law.to_owned()))?;
+        let value = (self.laws)(function, law, argument).ok_or_else(|| ParseError::Refused(law.to_owned()))?;
         self.close(value)
     }
 
     fn call(&mut self, name: &str) -> Parsed {
         if let Some(&(_, function)) = LAW_FUNCTIONS.iter().find(|known| known.0 == name) {
             return self.of_law(function);
+        }
+        if self.added.0.contains(&name) {
+            let mut arguments = vec![self.comparison()?];
+            while self.eat(",") {
+                arguments.push(self.comparison()?);
+            }
+            self.close(Expr::Constant(0.0))?;
+            return (self.added.1)(name, arguments).ok_or_else(|| ParseError::Refused(name.to_owned()));
         }
         let Some(place) = FUNCTIONS.iter().position(|known| *known == name) else {
             return Err(ParseError::UnknownFunction(name.to_owned()));

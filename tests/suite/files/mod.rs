@@ -1,6 +1,7 @@
 //! Sweep, claims and scenarios files as people save them: each is read rightly, or refused with its place.
 
 mod claims;
+mod matrices;
 mod sweeps;
 mod totals;
 mod workbooks;

@@ -142,7 +142,7 @@ fn wrong_shapes_and_entries_are_refused() {
             "[model]\nkind = 'qbd'\ndown = [[0.5]]\nlocal = [[0]]\nup = {up}\n[measures]\nx = {measure}"
         ))
     };
-    assert!(sweep("[[0.2, 0.3]]", "'g'").contains("sweep.toml:5:7: `up[1]` has 2 entries"));
+    assert!(sweep("[[0.2, 0.3]]", "'g'").contains("sweep.toml:5:6: `up` is 1 by 2, but must be 1 by 1"));
     assert!(sweep("[[0.5]]", "{ kind = 'g', entry = [1, 2] }").contains("no phase 2"));
     assert!(sweep("[[0.5]]", "'decay'").contains("did you mean `decay_rate`?"));
 }

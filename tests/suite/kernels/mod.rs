@@ -1,9 +1,12 @@
-//! The `qbd` model and its kernel, against nalgebra and closed forms.
+//! The bare chains and the `qbd` kernel, against nalgebra and closed forms.
 
 mod bench;
 mod edges;
 mod library;
+mod matrices;
+mod mg1;
 mod orders;
+mod stationary;
 
 use nalgebra::DMatrix;
 
