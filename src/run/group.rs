@@ -1,8 +1,9 @@
 //! Sorting points into batches: which of them share a solve, and which can lie side by side.
 
-use std::collections::{BTreeMap, HashMap};
-use std::hash::{BuildHasherDefault, Hasher};
+use std::collections::BTreeMap;
+use std::hash::Hasher;
 
+use crate::numerics::mixer::BitsMap;
 use crate::program::column::Column;
 use crate::sweep::{Points, Sweep, pick};
 
@@ -101,7 +102,7 @@ impl Group {
 
 /// Numbers the systems from 0, and returns each member's. Members share one where all `keys` agree.
 fn systems(members: &[usize], keys: &[&[f64]]) -> Vec<usize> {
-    let mut known: HashMap<Key<'_>, usize, BuildHasherDefault<Mixer>> = HashMap::default();
+    let mut known: BitsMap<Key<'_>, usize> = BitsMap::default();
     let mut previous: Option<(Key<'_>, usize)> = None;
     let system = |&point: &usize| {
         let (key, next) = (Key { point, keys }, known.len());
@@ -157,24 +158,5 @@ impl Eq for Key<'_> {}
 impl std::hash::Hash for Key<'_> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.keys.iter().for_each(|values| hasher.write_u64(values[self.point].to_bits()));
-    }
-}
-
-/// One folded multiplication per number: the standard hasher would cost as much as a small solve.
-#[derive(Default)]
-struct Mixer(u64);
-
-impl Hasher for Mixer {
-    fn finish(&self) -> u64 {
-        self.0
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    fn write_u64(&mut self, bits: u64) {
-        let product = u128::from(self.0 ^ bits) * 0x9e37_79b9_7f4a_7c15;
-        self.0 = product as u64 ^ (product >> 64) as u64;
     }
 }

@@ -1,8 +1,8 @@
 //! Which group of the summary a row belongs to, found without turning the row into text.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
 
+use crate::numerics::mixer::BitsMap;
 use crate::output::{Rows, cells};
 use crate::sweep::{Field, Points, Sweep, pick};
 
@@ -71,21 +71,4 @@ impl<'a> Grouping<'a> {
 }
 
 /// The numbers of groups, by the bits of their parameters and the positions of their labels.
-pub(super) type Known = HashMap<Vec<u64>, usize, BuildHasherDefault<Mixer>>;
-
-/// The standard hash would take as long as a small model's solve.
-#[derive(Default)]
-pub(super) struct Mixer(u64);
-
-impl Hasher for Mixer {
-    fn write(&mut self, bytes: &[u8]) {
-        for word in bytes.as_chunks().0 {
-            let product = u128::from(self.0 ^ u64::from_ne_bytes(*word)) * 0x9e37_79b9_7f4a_7c15;
-            self.0 = product as u64 ^ (product >> 64) as u64;
-        }
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
+pub(super) type Known = BitsMap<Vec<u64>, usize>;
