@@ -1,7 +1,7 @@
 """Claims of any law in continuous time, against Pollaczek-Khinchine by FFT and a lattice stepped in NumPy.
 
 The claims are simulated, unless RUINSWEEP_CLAIMS names a folder with `soa.csv` and `danishuni.csv`, as `write.csv`
-exports them from R's ReIns and CASdatasets.
+exports them from R's ReIns and CASdatasets. Both sides are timed by the processor time that they take.
 """
 
 import csv
@@ -9,6 +9,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -119,14 +120,14 @@ def ultimate(bench: Bench) -> Iterator[Figure]:
         return bench.sweep(name, RUIN.format(surpluses=surpluses, file=saved(bench, f"{name}-claims.csv", sizes)))
 
     whole = sweep("ultimate", sizes, surpluses)
-    theirs, curve = timed(lambda: pollaczek_khinchine(sizes, 0.2, max(surpluses)))
+    theirs, curve = timed(lambda: pollaczek_khinchine(sizes, 0.2, 1.1 * max(surpluses)), clock=process_time)
     loose, exact = bench.run(whole, *LOOSE), bench.run(whole)
     require_agreement("the FFT", exact.column("psi"), np.interp(surpluses, *curve), 1e-6)
-    yield speed_up(f"Ultimate ruin on {what} to 1e-6, against an FFT on 2²⁰ points", loose.seconds, theirs, 1)
-    yield speed_up("The same to 1e-8, against that FFT", exact.seconds, theirs, 0.1)
-    yield growth("the claims", bench.run(sweep("few", sizes[::10], surpluses), *LOOSE).seconds, loose.seconds)
+    yield speed_up(f"Ultimate ruin on {what} to 1e-6, against an FFT on 2²⁰ points", loose.cpu_seconds, theirs, 1)
+    yield speed_up("The same to 1e-8, against that FFT", exact.cpu_seconds, theirs, 0.1)
+    yield growth("the claims", bench.run(sweep("few", sizes[::10], surpluses), *LOOSE).cpu_seconds, loose.cpu_seconds)
     higher = sweep("higher", sizes, [10 * surplus for surplus in surpluses])
-    yield growth("the surplus", loose.seconds, bench.run(higher, *LOOSE).seconds)
+    yield growth("the surplus", loose.cpu_seconds, bench.run(higher, *LOOSE).cpu_seconds)
 
 
 def capital(bench: Bench) -> Iterator[Figure]:
@@ -134,22 +135,22 @@ def capital(bench: Bench) -> Iterator[Figure]:
     text = CAPITAL.format(count=LOADINGS, most=1500 * float(sizes.mean()), file=saved(bench, "fires.csv", sizes))
     run = bench.run(bench.sweep("capital", text), *LOOSE, repeats=2)
     loading, needed = float(run.column("loading")[0]), float(run.column("capital")[0])
-    theirs, curve = timed(lambda: pollaczek_khinchine(sizes, loading, 1.1 * needed))
+    theirs, curve = timed(lambda: pollaczek_khinchine(sizes, loading, 1.1 * needed), clock=process_time)
     require_agreement("the FFT", np.interp(needed, *curve), 0.005, 1e-4)
     title = f"The least capital for {LOADINGS} loadings on {what}, against an FFT for each"
-    yield speed_up(title, run.seconds, LOADINGS * theirs, 1)
+    yield speed_up(title, run.cpu_seconds, LOADINGS * theirs, 1)
 
 
 def horizon(bench: Bench) -> Iterator[Figure]:
     case = ROOT / "tests/cases/any-book-horizon.toml"
     run = bench.run(case, *LOOSE)
-    theirs, found = timed(lambda: stepped_lattice(2000.0, [1e6, 2.4e6], [0.1, 1.0]), repeats=1)
+    theirs, found = timed(lambda: stepped_lattice(2000.0, [1e6, 2.4e6], [0.1, 1.0]), repeats=1, clock=process_time)
     # The lattice adds a thousandth to the claims' variance.
     require_agreement("the lattice", run.column("psi"), found, 1e-2)
     yield speed_up(
-        "Ruin within a year for 2,000 lognormal claims, against a lattice of span 2,000", run.seconds, theirs, 10
+        "Ruin within a year for 2,000 lognormal claims, against a lattice of span 2,000", run.cpu_seconds, theirs, 10
     )
-    one, ten = (bench.run(case, *LOOSE, "--set", f"t={years}").seconds for years in (1, 10))
+    one, ten = (bench.run(case, *LOOSE, "--set", f"t={years}").cpu_seconds for years in (1, 10))
     yield growth("the horizon", one, ten)
 
 

@@ -98,13 +98,13 @@ def measure(command: list[str], output: Path) -> Run:
     return Run(seconds, usage.ru_utime + usage.ru_stime, int(peak.read_text()) / 1024, output)
 
 
-def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+def timed(work: Callable[[], T], repeats: int = 3, clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
     """The least seconds that `work` takes, and its result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 pub(crate) use grid::Grid;
 pub(crate) use recorded::{Distinct, entrywise};
-pub(crate) use wide::Arithmetic;
+pub(crate) use wide::{Arithmetic, widened};
 
 use super::record::{Refusal, Symbol};
 

@@ -3,9 +3,9 @@
 use std::mem::MaybeUninit;
 use std::rc::Rc;
 
-/// Runs `work` with AVX2, if the processor has it.
+/// Runs `work` with AVX2, if the processor has it. Only what is inlined into `work` gains, and no bit changes.
 #[inline(always)]
-fn widened<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn widened<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx2") {
         #[target_feature(enable = "avx2")]

@@ -93,6 +93,12 @@ fn densities_in_time_and_steps_in_time_meet_the_fluid_flow() {
 }
 
 #[test]
+fn a_quantile_of_the_time_of_ruin_meets_the_fluid_flow() {
+    let measures = [r#""ruin_time_quantile", level = 0.9"#];
+    assert_methods_agree("u = 2", &format!("premium = 1.6; {POISSON}; {EXPONENTIAL}"), &measures);
+}
+
+#[test]
 fn small_probabilities_keep_their_digits() {
     let model = format!("premium = 2; {POISSON}; {MIXED}");
     assert_methods_agree("u = 60", &model, &[r#""ruin_probability", horizon = 0.5"#, r#""exit_below", level = 60.1"#]);

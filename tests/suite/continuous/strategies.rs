@@ -32,6 +32,38 @@ fn constant_grace_meets_the_busy_period_of_a_queue() {
     });
 }
 
+/// Claims of 1 keep their kinks however long the grace is. From 0, the chance of ruin is E[X⁻]/E[X⁺], where X is the
+/// premium less the claims within the grace (Loeffen, Czarna and Palmowski 2013).
+#[test]
+fn constant_grace_with_claims_of_one_size_has_its_closed_form() {
+    let model = format!(r#"surplus = 0; premium = 1.3; grace = "r"; claims = 1; {POISSON}"#);
+    let table = support::run(&sweep("r = [1e-3, 0.9, 7.3, 10, 61]", &model, PSI), On::Cpu).all_ok();
+    assert_covered(&table, "psi", 1e-13, |row| {
+        let (length, mut shortfall) = (row.number("r"), 0.0);
+        (1..400).map(f64::from).fold((-length).exp(), |chance, claims| {
+            shortfall += chance * length / claims * (claims - 1.3 * length).max(0.0);
+            chance * length / claims
+        });
+        shortfall / (shortfall + 0.3 * length)
+    });
+}
+
+/// A faint Brownian term changes next to nothing, but has the grace inverted instead of written into the equation.
+#[test]
+fn both_methods_for_a_constant_grace_agree_under_a_barrier_and_a_discount() {
+    let measures =
+        r#"phi = { kind = "gerber_shiu", discount_rate = 0.1 }; V = { kind = "dividends", discount_rate = 0.1 }"#;
+    let model = r#"grace = 0.7; barrier = 3; volatility = "s""#;
+    let table = support::run_with(
+        &classical("c = 1.5; u = 1; s = [0, 1e-3]", model, measures),
+        On::Cpu,
+        &["--tolerance", "1e-5"],
+    );
+    for column in ["phi", "V"] {
+        support::assert_close(table.column(column)[0], table.column(column)[1], 1e-5);
+    }
+}
+
 #[test]
 fn a_brownian_motion_has_its_closed_forms() {
     let run = |keys: &str, measures: &str| {
@@ -104,7 +136,6 @@ fn strategies_together_match_their_simulation() {
 }
 
 #[test]
-#[ignore = "a constant grace with capped claims takes minutes or more"]
 fn constant_grace_with_a_dividend_rate_matches_its_simulation() {
     let rules = Rules { refraction: (2.2, 0.6), grace: 0.9, ..Rules::default() };
     assert_match_simulation(&[("grace = 0.9", rules, f64::INFINITY)]);

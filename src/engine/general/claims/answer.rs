@@ -1,24 +1,28 @@
 //! Chooses the method for each place of a task.
 
-use std::cell::LazyCell;
+use std::cell::{Cell, LazyCell};
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use super::class::Resolvent;
-use super::ladder::climb;
+use super::ladder::{climb, is_erratic};
 use super::seal::Seal;
 use super::task::{Aim, Place, Task};
 use super::waves::Waves;
 use crate::engine::general::galerkin::Accrual;
 use crate::numerics::estimate::Reading;
 
+/// Among many kinks an inversion spends minutes to get to about this error.
+const AMONG_KINKS: f64 = 1e-4;
+
 impl Task {
     /// A reading at each place. Where one method misses the tolerance, the next is tried.
     pub(super) fn answer(&self, places: &[Place], tolerance: f64) -> Vec<Reading> {
         let at_once: Vec<_> = places.iter().map(|place| self.without_solving(place)).collect();
         let mut found: Vec<Reading> = at_once.iter().map(|reading| reading.unwrap_or(Reading::UNKNOWN)).collect();
+        let good_enough = Cell::new(tolerance);
         let mut attempt = |applies: &dyn Fn(&Place) -> bool, method: &dyn Fn(Vec<Place>) -> Vec<Reading>| {
-            let is_open = |&row: &usize| at_once[row].is_none() && found[row].relative_error > tolerance;
+            let is_open = |&row: &usize| at_once[row].is_none() && found[row].relative_error > good_enough.get();
             let rows: Vec<usize> = (0..places.len()).filter(is_open).filter(|&row| applies(&places[row])).collect();
             for (reading, row) in method(rows.iter().map(|&row| places[row]).collect()).into_iter().zip(rows) {
                 found[row] = found[row].or(reading);
@@ -27,14 +31,27 @@ impl Task {
         let seal = |place: &Place| Seal::new(self, *place);
         let by_seal =
             |places: Vec<Place>| places.iter().filter_map(seal).map(|seal| climb(&seal, 1, tolerance)[0]).collect();
-        // An inversion's first nodes see about a dozen turns of a wave.
+        // An inversion's first nodes see about a dozen turns of a wave. Doubling them a few times takes a thousandfold
+        // off what is faster, and still costs less than a convolution for each claim. This orders the methods, no more.
         let waves = LazyCell::new(|| Waves::of(self));
         let has_waves = |time: f64| waves.faster_than(12.0 * TAU / time, time) > 1e3 * tolerance;
         let has_kinks = |place: &Place| seal(place).map(|seal| seal.has_kinks(tolerance) || has_waves(place.time));
         attempt(&|place| has_kinks(place) == Some(true), &by_seal);
+        let deadline = self.with_deadline();
+        let by_deadline =
+            |places: Vec<Place>| deadline.iter().flat_map(|task| task.by_class(&places, false, tolerance)).collect();
+        let is_deadline_first = deadline
+            .as_ref()
+            .and_then(|task| task.equation.deadline)
+            .map(|length| self.has_kinks_in_grace() || has_waves(length));
+        attempt(&|_| is_deadline_first == Some(true), &by_deadline);
+        if is_deadline_first == Some(true) && is_erratic(&self.equation) {
+            good_enough.set(tolerance.max(AMONG_KINKS));
+        }
         attempt(&|place| self.can_share(place.level), &|places| self.by_class(&places, true, tolerance));
         attempt(&|_| true, &|places| self.by_class(&places, false, tolerance));
         attempt(&|place| has_kinks(place) == Some(false), &by_seal);
+        attempt(&|_| is_deadline_first == Some(false), &by_deadline);
         found
     }
 

@@ -9,7 +9,8 @@ use crate::engine::portfolio::{Grace, Portfolio};
 use crate::numerics::estimate::Reading;
 use crate::program::column::{Column, Grid};
 
-/// From below the mesh, a path gets back to 0 within its grace with a chance of e to minus this, at most.
+/// From below the mesh, a path gets back to 0 within its grace with a chance of e to minus this, at most:
+/// far less than rounding.
 const DEPTH: f64 = 50.0;
 const ALL: Source = Source::Step(f64::NEG_INFINITY, f64::INFINITY);
 
@@ -154,7 +155,7 @@ impl<'a> Book<'a> {
         };
         let payoffs = [payoff].into_iter().chain(ended).chain(restart).collect();
         Task {
-            equation: Equation { process: self.process.clone(), payoffs },
+            equation: Equation { process: self.process.clone(), payoffs, deadline: None },
             ceiling,
             floor: self.floor,
             depth: self.depth,

@@ -5,20 +5,25 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::inversion::{Moment, abscissa, invert, octave};
-use super::ladder::{Advice, Method, Sample};
+use super::ladder::{Advice, Method, Sample, is_erratic};
 use super::task::{Aim, Ceiling, Floor, Mix, Place, Probes, Task, mixed};
 use super::waves::Waves;
-use crate::engine::general::galerkin::{Assembly, DEGREES, Equation, Mesh, Probe, Profile, Scalar, Solution};
+use crate::engine::general::galerkin::{Assembly, Cell, DEGREES, Equation, Mesh, Probe, Profile, Scalar, Solution};
 
 /// The lowest class reaches this many claims.
 const LOWEST_REACH: f64 = 16.0;
-/// A scale function is shared while it grows by no more than e to this power.
+/// A scale function is shared while it grows by no more than e to this power, so that its square still fits a double.
 const MAX_GROWTH: f64 = 200.0;
 /// Beyond so many claims a surplus is far out.
 const FAR_OUT: f64 = 128.0;
 /// Cells far below those that are read reach them only through integrals against smooth functions, so their errors
 /// count about as their square, and they may be this much rougher.
 const FAR_BELOW: f64 = 1000.0;
+/// Where one of a file's claims reaches them from there, its step in the tail is no smooth function, and this is about
+/// the square root of that. Like it, it steers the mesh and has no part in the error.
+const WITHIN_A_CLAIM: f64 = 30.0;
+/// The cells ahead of a steep fall that are split with it. Any that lie beyond the end of the fall are wasted.
+const AHEAD: f64 = 16.0;
 /// The pairs of cells for one solve, and for each of an inversion's hundreds.
 const BUDGETS: [usize; 2] = [150_000, 25_000];
 /// The imaginary step that gives a derivative in the discount, as a share of the claims' rate.
@@ -71,7 +76,7 @@ impl Task {
         let has_level = !is_shared && !matches!(self.ceiling, Ceiling::Open);
         let reach = if is_shared { self.class_reach(place.level, 2.0) } else { self.class_reach(place.start, 4.0) };
         let octave = match (self.floor, self.aim) {
-            (Floor::ConstantGrace(length), _) => Some(octave(length, 0.0)),
+            (Floor::ConstantGrace(length), _) => self.equation.deadline.is_none().then(|| octave(length, 0.0)),
             (_, Aim::Until | Aim::Rate) => Some(octave(place.time, place.delay)),
             _ => None,
         };
@@ -107,6 +112,7 @@ impl Resolvent<'_> {
     /// About the largest discount that a solve has.
     fn largest_discount(&self) -> f64 {
         let is_timed = matches!(self.task.aim, Aim::Until | Aim::Rate);
+        // A transform's weight lies at the nodes within a few abscissas of the real axis.
         let shift = self.class.octave.filter(|_| is_timed).map_or(0.0, |octave| 4.0 * abscissa(octave));
         self.task.moment as f64 * self.task.discount + shift
     }
@@ -115,12 +121,16 @@ impl Resolvent<'_> {
     fn shapes<T: Scalar>(&self, solution: &Solution<'_, T>, size: fn(T) -> f64) -> (Vec<Shape>, bool) {
         let (task, mesh, phases) = (self.task, &solution.assembly.mesh, solution.phases());
         let (low, high) = self.range();
+        let mut rough = task.equation.process.laws.iter().filter(|law| law.is_rough);
+        let leeway = match rough.clone().count() {
+            0 if low <= FAR_OUT * task.scale() => 1.0,
+            _ if rough.all(|law| law.tail(low) == 0.0) => FAR_BELOW,
+            _ => WITHIN_A_CLAIM,
+        };
         let shape = |mix: &[T], cells: (usize, usize)| {
             let profile = Profile::of(solution, mix, size);
             let mut references = profile.references(cells, &solution.crossings);
-            if low > FAR_OUT * task.scale() && task.equation.process.laws.iter().all(|law| !law.is_rough) {
-                references[..cells.0.saturating_sub(1)].iter_mut().for_each(|size| *size *= FAR_BELOW);
-            }
+            references[..cells.0.saturating_sub(1)].iter_mut().for_each(|size| *size *= leeway);
             (profile, references)
         };
         let column = |column: usize| {
@@ -143,7 +153,9 @@ impl Resolvent<'_> {
                 let change: Mix<T> = bold.iter().zip(&mix).map(|(&bold, &plain)| bold - plain).collect();
                 let means: Vec<T> = (0..mix.len() * phases).map(|slot| solution.series(cells.1, slot)[0]).collect();
                 let most = |mix: &[T]| (0..phases).map(|phase| size(mixed(mix, &means, phase))).fold(0.0, f64::max);
-                // The margin is for a value far below the cell's mean, and for an inversion's magnification.
+                // The margin is for a value a hundred times below the cell's mean, and for an inversion's
+                // magnification of a thousand. The last degree takes the bold guess, so whatever is left shows in the
+                // error.
                 is_too_low |= most(&change) > 1e-5 * self.tolerance * most(&mix) + 1e-305
                     && most(&change) > 64.0 * f64::EPSILON * most(&mix);
             }
@@ -163,9 +175,16 @@ impl Resolvent<'_> {
                 [|z: Complex64| z.re.abs(), |z: Complex64| z.im.abs()].map(|size| self.shapes(&solution, size));
             return ([plain.0, timed.0].concat(), plain.1 || timed.1);
         }
+        if let [shift, other] = self.task.shifts_below_zero()
+            && shift != other
+        {
+            let [main, fresh] = [shift, other].map(real);
+            return ([main.0, fresh.0].concat(), main.1 || fresh.1);
+        }
         let Some(abscissa) = self.class.octave.map(abscissa) else { return real(0.0) };
         let (on_axis, mut is_too_low) = real(abscissa);
         let mut shapes = on_axis.clone();
+        // The nodes of a first sum reach about a dozen abscissas up, and most of its weight lies within three.
         for height in [3.0, 12.0] {
             // A node counts against the size of the transform on the real axis, and for a sum over time, less.
             let (off_axis, is_low) = self.shapes(&complex(Complex64::new(abscissa, height * abscissa)), Scalar::size);
@@ -176,6 +195,28 @@ impl Resolvent<'_> {
             is_too_low |= is_low;
         }
         (shapes, is_too_low)
+    }
+
+    /// Beyond the largest claim a function falls at a steady rate. So where it falls too far across a cell to leave the
+    /// next one a digit, the cells ahead must be as narrow. Refinement would find that out one cell at a time.
+    fn mark_ahead(&self, profile: &Profile, mesh: &Mesh, marks: &mut [bool]) {
+        let is_beyond =
+            |cell: usize| self.task.equation.process.laws.iter().all(|law| law.tail(mesh.cell(cell).lo) == 0.0);
+        let is_front = |&cell: &usize| marks[cell] && profile.is_swamped_by(cell + 1, cell) && is_beyond(cell);
+        let Some(front) = (mesh.origin() + 1..mesh.len() - 1).find(is_front) else { return };
+        let Cell { hi, width, .. } = mesh.cell(front);
+        let ahead =
+            (front + 1..mesh.len()).take_while(|&cell| mesh.cell(cell).lo < self.range().1.min(hi + AHEAD * width));
+        ahead.for_each(|cell| marks[cell] |= mesh.cell(cell).width >= width);
+    }
+
+    /// A place in the same cell, about half a wave of the checks' errors away.
+    fn beside(&self, mesh: &Mesh, place: &Place) -> Place {
+        let cell = mesh.cell(mesh.locate(place.start));
+        let top = if matches!(self.task.ceiling, Ceiling::Open) { cell.hi } else { cell.hi.min(place.level) };
+        let step = cell.width / DEGREES[1].terms as f64;
+        let start = if place.start - step > cell.lo { place.start - step } else { (place.start + step).min(top) };
+        Place { start, ..*place }
     }
 
     fn invert_in_time(&self, assembly: &Assembly<'_>, places: &[Place]) -> Vec<Sample> {
@@ -193,23 +234,8 @@ impl Resolvent<'_> {
             let divisor = if self.task.aim == Aim::Until { node } else { Complex64::ONE };
             self.task.values(assembly, &probes, node, degree).into_iter().map(|value| value.over(divisor)).collect()
         };
+        // The inversion's error is a floor under the mesh's, and may reach five of its targets: half the tolerance.
         invert(&moments, &transforms, &Waves::of(self.task), 0.1 * self.tolerance)
-    }
-
-    /// Exponential grace at the rate s gives s times the transform of each part in the length of the grace.
-    fn invert_in_grace(&self, assembly: &Assembly<'_>, probes: &Probes<'_>, count: usize, length: f64) -> Vec<Sample> {
-        let moments: Vec<_> = (0..4 * count).map(|transform| Moment { transform, time: length, delay: 0.0 }).collect();
-        let transforms = |node: Complex64, degree| {
-            self.task.values(assembly, probes, node, degree).into_iter().map(|value| value.over(node)).collect()
-        };
-        let whole = |parts: &[Sample]| {
-            let part = |k: usize, degree: usize| parts[k].values[degree];
-            let values = std::array::from_fn(|at| part(0, at) + part(1, at) * part(2, at) / part(3, at));
-            let fresh = (part(2, 0) / part(3, 0)).abs();
-            let of_fresh = (parts[2].floor + fresh * parts[3].floor) / part(3, 0).abs();
-            Sample { values, floor: parts[0].floor + fresh * parts[1].floor + part(1, 0).abs() * of_fresh }
-        };
-        invert(&moments, &transforms, &Waves::of(self.task), 0.01 * self.tolerance).chunks(4).map(whole).collect()
     }
 }
 
@@ -235,16 +261,23 @@ impl Method for Resolvent<'_> {
         };
         let layer = |phase: usize| process.diffusions[phase] / process.premiums[phase];
         let layers = (0..process.phases()).map(layer).filter(|&layer| layer > 0.0);
-        let mut mesh = Mesh::graded(&process.laws, layers.fold(task.length() / 2.0, f64::min), task.depth, height);
+        let (finest, has_deadline) = (layers.fold(task.length() / 2.0, f64::min), task.equation.deadline.is_some());
+        let mut mesh = Mesh::graded(&process.laws, finest, if has_deadline { 0.0 } else { task.depth }, height);
         level.into_iter().for_each(|level| mesh.cut(level));
-        mesh.follow(&process.laws, kinks);
+        let carried = if has_deadline { Mesh::sums_from(&process.laws, task.depth) } else { Vec::new() };
+        mesh.follow(&process.laws, [kinks, carried].concat());
+        if has_deadline {
+            mesh.deepen(&process.laws, finest, task.depth, task.has_kinks_in_grace());
+        }
         mesh.follow_heavy_tail(&process.laws[0], (FAR_OUT * task.scale(), reach));
         mesh
     }
 
     fn budget(&self) -> usize {
         let process = &self.task.equation.process;
-        let solves = (process.phases() * self.task.moment.isqrt()).min(12);
+        // A deadline takes some dozens of convolutions, and one more for each claim. Ten cost about a solve.
+        let convolutions = self.task.equation.deadline.map_or(0.0, |length| 20.0 + process.claim_rate(0) * length);
+        let solves = (process.phases() * self.task.moment.isqrt() + convolutions as usize / 10).min(12);
         BUDGETS[usize::from(self.class.octave.is_some())] * process.laws.len() / solves
     }
 
@@ -263,7 +296,19 @@ impl Method for Resolvent<'_> {
         for moment in [1].into_iter().chain((self.task.moment > 1).then_some(self.task.moment)) {
             let (shapes, is_too_low) = self.all_shapes(assembly, moment);
             shapes.iter().for_each(|shape| shape.0.mark(&shape.1, &weights, threshold, &mut advice.splits));
+            shapes.iter().for_each(|shape| self.mark_ahead(&shape.0, mesh, &mut advice.splits));
             advice.is_too_low |= is_too_low;
+        }
+        if let Some(sums) = Profile::of_deadline(assembly) {
+            // Further claims smooth the steps of a file, so their errors count as their square; but not on a lattice.
+            let law = &process.laws[0];
+            let is_smoothed = law.is_rough && law.lattice_mass() < 0.5 * law.tail(0.0);
+            sums.mark(
+                &sums.sizes,
+                &weights,
+                if is_smoothed { threshold.sqrt() } else { threshold },
+                &mut advice.splits,
+            );
         }
         Some(advice)
     }
@@ -273,18 +318,28 @@ impl Method for Resolvent<'_> {
         if matches!(task.aim, Aim::Until | Aim::Rate) {
             return self.invert_in_time(assembly, &places);
         }
-        let probes = Probes::new(assembly, &places, self.class.is_shared, self.largest_discount());
+        let probes = |places: &[Place]| Probes::new(assembly, places, self.class.is_shared, self.largest_discount());
+        if let (Floor::ConstantGrace(length), None) = (task.floor, task.equation.deadline) {
+            return task.invert_in_grace((assembly, &probes(&places)), rows.len(), length, self.tolerance);
+        }
+        let is_erratic = is_erratic(&task.equation);
+        let beside = places.iter().filter(|_| is_erratic).map(|place| self.beside(&assembly.mesh, place));
+        let probes = probes(&places.iter().copied().chain(beside).collect::<Vec<_>>());
         let step = self.imaginary_step();
-        let values: [Vec<f64>; 3] = match (task.floor, task.aim) {
-            (Floor::ConstantGrace(length), _) => return self.invert_in_grace(assembly, &probes, rows.len(), length),
+        let values: [Vec<f64>; 3] = match task.aim {
+            _ if task.equation.deadline.is_some() => task.by_deadline(assembly, &probes),
             // A step along the imaginary axis gives the derivative, and cancels nothing.
-            (_, Aim::Time) => DEGREES.map(|degree| {
+            Aim::Time => DEGREES.map(|degree| {
                 let values = task.values(assembly, &probes, Complex64::new(0.0, step), degree);
+                // The step's own error is the square of this ratio, and a smaller part would have underflowed.
                 let is_sound = |value: &Complex64| (1e-295..1e-8 * value.re.abs()).contains(&value.im.abs());
                 values.iter().map(|value| if is_sound(value) { -value.im / step } else { f64::NAN }).collect()
             }),
             _ => DEGREES.map(|degree| task.values(assembly, &probes, 0.0, degree)),
         };
-        (0..rows.len()).map(|row| Sample { values: values.each_ref().map(|values| values[row]), floor: 0.0 }).collect()
+        let sample = |row: usize| Sample::new(values.each_ref().map(|values| values[row]), 0.0);
+        (0..rows.len())
+            .map(|row| if is_erratic { sample(row).or_as(sample(rows.len() + row)) } else { sample(row) })
+            .collect()
     }
 }

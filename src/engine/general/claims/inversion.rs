@@ -15,7 +15,8 @@ use crate::program::column::Column;
 
 /// Each node is a solve, so a kink in time is not pursued further than this.
 const MAX_NODES: usize = 1024;
-/// The rounding of a transform, in ε. What it has beyond that shows between the degrees.
+/// The rounding of a transform, in ε: that of a cell's elimination, of 12 unknowns, and of a reading. What it has
+/// beyond that shows between the degrees.
 const ROUNDINGS: f64 = 32.0;
 
 /// A value that is wanted: of which transform, when, and the time before which it is 0.
@@ -31,7 +32,7 @@ pub(super) fn octave(time: f64, delay: f64) -> i32 {
     (time - delay).max(delay / 32.0).clamp(1e-60, 1e290).log2().ceil() as i32 + 2
 }
 
-/// The real part of that inversion's nodes, roughly.
+/// The real part of that inversion's nodes, roughly: 0.8 of a double's 36 natural digits, over the period.
 pub(super) fn abscissa(octave: i32) -> f64 {
     29.0 / f64::from(octave).exp2()
 }
@@ -64,7 +65,6 @@ pub(super) fn invert(
     let mut inverter = Inverter::new(settings, &[&column(|moment| moment.transform as f64)], &at_nodes)
         .with_waves(|_, frequency, time| waves.faster_than(frequency, time));
     let Ok((values, errors)) = inverter.at(&column(|moment| moment.time), &column(|moment| moment.delay));
-    let sample =
-        |first: usize| Sample { values: std::array::from_fn(|k| values.at(first + k)), floor: errors.at(first) };
+    let sample = |first: usize| Sample::new(std::array::from_fn(|k| values.at(first + k)), errors.at(first));
     (0..rows).step_by(degrees).map(sample).collect()
 }

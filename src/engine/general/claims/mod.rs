@@ -7,6 +7,7 @@ mod answer;
 mod book;
 mod class;
 mod exits;
+mod grace;
 mod inversion;
 mod ladder;
 mod loss;
@@ -16,6 +17,7 @@ mod seal;
 mod task;
 mod waves;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -30,13 +32,18 @@ use crate::numerics::estimate::{Estimate, Reading};
 /// Systems with one law share its integrals, while it is among this many that were used last.
 const REMEMBERED_LAWS: usize = 8;
 
+thread_local! {
+    /// The last of them outlasts its batch, since each round of a search is a batch of its own.
+    static LAST_LAW: Cell<Option<Rc<Severity>>> = const { Cell::new(None) };
+}
+
 pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
     let chain = portfolio.chain.as_ref().expect("Markovian arrivals have a chain");
     batch.require_host()?;
     batch.backend(plan(batch, chain.quiet.rows(), measures))?;
     let shares = long_run(batch, &chain.quiet.plus(&chain.claim), &chain.initial)?;
     let (mut found, mut known) =
-        (vec![vec![Reading::UNKNOWN; batch.rows()]; measures.len()], Vec::<Rc<Severity>>::new());
+        (vec![vec![Reading::UNKNOWN; batch.rows()]; measures.len()], Vec::from_iter(LAST_LAW.take()));
     let facts: Vec<_> = portfolio.claims.laws().iter().map(|law| (law, law.mean(), law.error())).collect();
     for system in 0..batch.systems() {
         let mut laws = Vec::new();
@@ -59,6 +66,7 @@ pub(crate) fn solve(batch: &Batch<'_>, portfolio: &Portfolio, measures: &[&Optio
             }
         }
     }
+    LAST_LAW.set(known.into_iter().next());
     let estimate = |readings: Vec<Reading>| Estimate {
         value: readings.iter().map(|reading| reading.value).collect(),
         relative_error: readings.iter().map(|reading| reading.relative_error).collect(),

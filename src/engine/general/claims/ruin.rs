@@ -13,7 +13,8 @@ use crate::numerics::estimate::{Reading, Transform};
 use crate::numerics::root::solve_increasing;
 use crate::program::column::Column;
 
-/// A quantile is found from probabilities that are this much more accurate than it needs to be.
+/// A quantile is found from probabilities that are this much more accurate than it needs to be. Their error
+/// is divided by the slope of their logarithm in that of the quantile, and this allows for one of a tenth, twice over.
 const QUANTILE_SHARE: f64 = 0.05;
 
 /// The first over the second, which is a probability. Nothing is known if that has underflowed.
@@ -128,7 +129,8 @@ impl Book<'_> {
                 |before: f64| before > top(row) || before == 0.0 && never_stands && self.place(row).start > 0.0;
             self.is_ruined_at_once(row) || at(&options.before, row).is_some_and(is_unvisited)
         };
-        // Claims made at the barrier have no density, so the level stays a little below it; and above 0, which has no cell.
+        // Claims made at the barrier have no density, so the level stays a little below it; and above 0, which has no
+        // cell.
         let level = |row: usize| {
             let inside = |before: f64| before.min(top(row) * if is_calm { 1.0 - 1e-11 } else { 1.0 });
             at(&options.before, row).map(|before| inside(before.max(1e-13 * self.process.laws[0].scale)))

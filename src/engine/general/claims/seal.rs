@@ -126,6 +126,7 @@ impl<'a> Seal<'a> {
             }
             gathered += weight * size(&sums.earned[n][last]);
             let largest = sums.earned[n][..=last].iter().map(size).fold(0.0, f64::max);
+            // The weights now fall faster than by halves, so all later terms are below a hundredth of a rounding.
             if weight < 1e-18 && (weight * largest <= 1e-18 * gathered || weight < 1e-305) {
                 return Some(sums);
             } else if n * assembly.pairs > MAX_WORK {
@@ -266,6 +267,7 @@ impl Method for Seal<'_> {
         let (last, mut splits) = (mesh.locate(self.end()), vec![false; mesh.len()]);
         let length = self.task.length().min(self.premium * self.place.time);
         let weight = |cell: usize| match cell == last && self.task.aim == Aim::Rate {
+            // A rate is read off this cell's polynomial, not integrated, so it counts in full until it is very narrow.
             true => (1e3 * mesh.cell(cell).width / length).min(1.0),
             false => (mesh.cell(cell).width / length).min(f64::from(cell <= last)),
         };
@@ -288,6 +290,6 @@ impl Method for Seal<'_> {
         let found = DEGREES.map(|degree| self.value(assembly, degree).unwrap_or((f64::NAN, 0.0)));
         // Each claim on a path brings the law's error once. A small payoff takes more claims than are expected.
         let claims = 2.0 + self.claim_rate * self.place.time + found[0].1.max(1e-300).ln().abs();
-        vec![Sample { values: found.map(|found| found.0), floor: found[0].1 * claims * assembly.law_error() }]
+        vec![Sample::new(found.map(|found| found.0), found[0].1 * claims * assembly.law_error())]
     }
 }

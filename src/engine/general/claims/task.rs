@@ -298,7 +298,8 @@ fn fit<T: Scalar>(
 }
 
 /// More than a column can be worth at the top of the mesh, judging by the upper cells, where the end of the
-/// mesh has cut it. A value that falls as slowly as x^−0.01 keeps a seventieth of itself two octaves below the end.
+/// mesh has cut it. A value that falls as slowly as x^−0.01 keeps a seventieth of itself two octaves below the end,
+/// hence the factor of 100.
 fn far_bound<T: Scalar>(solution: &Solution<'_, T>, column: usize) -> T {
     let (mesh, phases, mut most) = (&solution.assembly.mesh, solution.phases(), [0.0_f64; 2]);
     for cell in mesh.locate(mesh.top() / 4.0)..mesh.len() {

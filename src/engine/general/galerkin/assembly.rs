@@ -1,12 +1,15 @@
 //! An equation's integrals on a mesh: all that does not depend on the discount.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::equation::Equation;
+use super::deadline::{self, Overdue};
+use super::equation::{Degree, Equation};
 use super::mesh::Mesh;
 use super::overlap::Block;
-use super::scalar::Scalar;
+use super::source::Source;
 use super::{Series, TERMS};
+use crate::program::column::widened;
 
 /// The cells that one law's claims reach from a cell: from `first` up to that cell itself.
 pub(super) struct Reach {
@@ -21,6 +24,8 @@ pub(crate) struct Assembly<'a> {
     pub(super) reaches: Vec<Vec<Reach>>,
     /// The moments of the sources, by cell, payoff and term.
     pub(super) loads: Vec<Vec<Vec<Series>>>,
+    /// A deadline's source below 0, by the number of terms.
+    overdue: [OnceCell<Overdue>; TERMS + 1],
     /// At the top of each cell, the part of the drift that claims take back too soon for the polynomials to see.
     pub(super) offsets: Vec<f64>,
     /// The relative error of the claims' integrals.
@@ -65,7 +70,9 @@ impl<'a> Assembly<'a> {
         let loads = (0..mesh.len()).map(loads).collect();
         let worst = laws.iter().map(|law| law.error(mesh.top() - mesh.bottom())).fold(0.0, f64::max);
         let offsets = (0..mesh.len()).map(|index| offset(equation, &mesh, index)).collect();
-        Some(Self { equation, mesh, reaches, loads, offsets, law_error: worst + 8.0 * f64::EPSILON, pairs })
+        // An integral is a sum over 23 moments, each rounded in a recurrence; their roundings mostly cancel.
+        let (overdue, law_error) = (Default::default(), worst + 8.0 * f64::EPSILON);
+        Some(Self { equation, mesh, reaches, loads, overdue, offsets, law_error, pairs })
     }
 
     /// The relative error of the sources, which goes into a result as it is.
@@ -79,18 +86,35 @@ impl<'a> Assembly<'a> {
         self.law_error
     }
 
-    /// E[m(x − Y)] for the first law, where m is 0 below the mesh. Both keep only so many `terms`.
+    /// The factor on every claim's rate.
+    pub(super) fn claim_factor(&self, degree: Degree) -> f64 {
+        1.0 + degree.push * self.law_error
+    }
+
+    /// The deadline's source, if there is one.
+    pub(super) fn overdue(&self, degree: Degree) -> Option<&Overdue> {
+        let (length, process) = (self.equation.deadline?, &self.equation.process);
+        Some(self.overdue[degree.terms].get_or_init(|| {
+            let claims = process.claim_rate(0) * self.claim_factor(degree) * length;
+            let one_claim = Source::Tail(process.laws[0].clone(), -self.mesh.bottom());
+            let after_claim = |series: &[Series]| self.convolve(series, degree.terms);
+            deadline::overdue(&self.mesh, (length, claims), &one_claim, (degree.terms, after_claim))
+        }))
+    }
+
+    /// E[m(x − Y)] for the first law, on as many cells as m has. It is 0 below the mesh. Both keep only so many
+    /// `terms`.
     pub fn convolve(&self, series: &[Series], terms: usize) -> Vec<Series> {
         let of_cell = |(index, reach): (usize, &Reach)| {
-            let mut taken = [0.0; TERMS];
-            for (block, lower) in reach.blocks.iter().zip(&series[reach.first..]) {
-                add_product(&mut taken, block, &lower[..terms]);
-            }
+            let [taken] = sum_products(&reach.blocks, terms, |block| {
+                let lower = &series[reach.first + block];
+                move |b| [lower[b]]
+            });
             let width = self.mesh.cell(index).width;
             let term = |a: usize| series[index][a] - taken[a] * crate::numerics::legendre::norm(a) / width;
             std::array::from_fn(|a| if a < terms { term(a) } else { 0.0 })
         };
-        self.reaches[0].iter().enumerate().map(of_cell).collect()
+        self.reaches[0][..series.len()].iter().enumerate().map(of_cell).collect()
     }
 }
 
@@ -105,16 +129,35 @@ fn offset(equation: &Equation, mesh: &Mesh, index: usize) -> f64 {
     let (law, cell, rate) = (&process.laws[0], mesh.cell(index), process.claim_rate(0));
     let unseen = cell.width.min(mesh.cell(index + 1).width) / (TERMS * TERMS) as f64;
     let rises = process.drift(0, mesh.cell(index + 1), cell.hi) > rate * law.mean;
+    // A polynomial resolves 1/TERMS² of its cell at an end. From four claims on, most of the mean claim lies within
+    // that.
     if rises && unseen >= 4.0 * law.scale { rate * (law.mean - law.law.stop_loss(unseen)) } else { 0.0 }
 }
 
-#[inline]
-pub(super) fn add_product<T: Scalar>(total: &mut Series<T>, block: &Block, series: &[T]) {
-    let mut sums = *total;
-    for (column, &term) in block.iter().zip(series) {
-        for a in 0..TERMS {
-            sums[a] += term * column[a];
-        }
-    }
-    *total = sums;
+/// The sum of each block times its own coefficients, for N real functions at once: the blocks outgrow the caches, and
+/// are read only once. `coefficients` gives those of so many `terms` for the block with a number.
+#[inline(always)]
+pub(super) fn sum_products<const N: usize, C: Fn(usize) -> [f64; N]>(
+    blocks: &[Rc<Block>],
+    terms: usize,
+    coefficients: impl Fn(usize) -> C,
+) -> [Series; N] {
+    widened(
+        #[inline(always)]
+        || {
+            let mut sums = [[0.0; TERMS]; N];
+            for (index, block) in blocks.iter().enumerate() {
+                let of_term = coefficients(index);
+                for (b, column) in block[..terms.min(TERMS)].iter().enumerate() {
+                    let factors = of_term(b);
+                    for n in 0..N {
+                        for a in 0..TERMS {
+                            sums[n][a] += factors[n] * column[a];
+                        }
+                    }
+                }
+            }
+            sums
+        },
+    )
 }

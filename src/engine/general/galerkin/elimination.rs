@@ -6,13 +6,14 @@
 
 use std::sync::LazyLock;
 
-use super::assembly::{Assembly, add_product};
+use super::assembly::{Assembly, sum_products};
 use super::equation::{Accrual, Degree, Rates};
 use super::mesh::Cell;
 use super::overlap::Block;
 use super::scalar::{Scalar, solve_in_place};
 use super::{Series, TERMS};
 use crate::numerics::legendre::{against_slope, norm, sign};
+use crate::program::column::widened;
 
 /// Several functions of the surplus and the phase, the *columns*. The first are the discounted chances of
 /// reaching the top of the mesh in each phase: the scale function, over its value there. Then come the
@@ -40,6 +41,12 @@ static CURVATURES: LazyLock<Vec<(Block, Series)>> = LazyLock::new(|| {
         (inside, std::array::from_fn(|a| tested(a, &|_| 1.0)))
     };
     (0..=TERMS).map(of_terms).collect()
+});
+
+/// Entry (a, b) is ∫ P_b′ Pₐ, and ∫ t P_b′ Pₐ for the part of a drift that grows along the cell.
+static SLOPES: LazyLock<[[[f64; 2]; TERMS]; TERMS]> = LazyLock::new(|| {
+    let growing = |a: usize, b: usize| if a == b { b as f64 / norm(b) } else { f64::from(a < b) };
+    std::array::from_fn(|a| std::array::from_fn(|b| [against_slope(a, b), growing(a, b)]))
 });
 
 /// The series of m′ on a cell, which takes in the step from its end to the value `above`.
@@ -139,7 +146,7 @@ impl<'a, T: Scalar> Solution<'a, T> {
 
     /// The factor on every claim's rate.
     pub(super) fn claim_factor(&self) -> f64 {
-        1.0 + self.degree.push * self.assembly.law_error
+        self.assembly.claim_factor(self.degree)
     }
 
     /// The rate at which a path is lost from a phase: to other phases, to the discount, and to a lapse.
@@ -178,14 +185,20 @@ impl<'a, T: Scalar> Solution<'a, T> {
         let mut forces = vec![[T::ZERO; TERMS]; stride];
         for stream in &process.streams {
             let reach = &self.assembly.reaches[stream.law][index];
-            for column in 0..self.columns() {
-                let mut taken = [T::ZERO; TERMS];
-                for (block, lower) in reach.blocks.iter().zip(reach.first..index) {
-                    let series = &history[lower * stride + column * phases + stream.to];
-                    add_product(&mut taken, block, &series[..self.degree.terms]);
-                }
-                for (force, rate) in forces[column * phases..].iter_mut().zip(&stream.rates) {
-                    (0..TERMS).for_each(|a| force[a] -= taken[a] * (rate * self.claim_factor()));
+            let below = &reach.blocks[..index - reach.first];
+            // Two real columns go together, or the two parts of a complex one.
+            for column in (0..self.columns()).step_by(if T::IS_COMPLEX { 1 } else { 2 }) {
+                let next = (column + 1).min(self.columns() - 1);
+                let sums = sum_products(below, self.degree.terms, |block| {
+                    let cell = &history[(reach.first + block) * stride + stream.to..];
+                    let (own, other) = (&cell[column * phases], &cell[next * phases]);
+                    move |b| if T::IS_COMPLEX { own[b].parts() } else { [own[b].parts()[0], other[b].parts()[0]] }
+                });
+                for (part, column) in (column..=if T::IS_COMPLEX { column } else { next }).enumerate() {
+                    for (force, rate) in forces[column * phases..].iter_mut().zip(&stream.rates) {
+                        let factor = rate * self.claim_factor();
+                        (0..TERMS).for_each(|a| force[a] -= T::of_parts([sums[part][a], sums[1][a]]) * factor);
+                    }
                 }
             }
         }
@@ -202,6 +215,9 @@ impl<'a, T: Scalar> Solution<'a, T> {
                 let rate = self.accrual(payoff, term, phase);
                 (0..TERMS).for_each(|a| force[a] += rate * load[a]);
             }
+            if let Some(load) = self.assembly.overdue(self.degree).and_then(|overdue| overdue.moments.get(index)) {
+                (0..TERMS).for_each(|a| force[a] += T::from(self.assembly.equation.payoffs[payoff].overdue * load[a]));
+            }
             if process.diffusions[phase] > 0.0 {
                 // A slope is handed on from below, so a point on an edge bends it in the cell above.
                 let cell = self.assembly.mesh.cell(index);
@@ -217,7 +233,7 @@ impl<'a, T: Scalar> Solution<'a, T> {
         let (process, cell) = (&self.assembly.equation.process, self.assembly.mesh.cell(index));
         let (phases, columns, terms) = (self.phases(), self.columns(), self.degree.terms);
         let (order, (curvature, curvature_above)) = (phases * terms, &CURVATURES[terms]);
-        let width = order + columns;
+        let (width, slopes) = (order + columns, &*SLOPES);
         rows.clear();
         rows.resize(order * width, T::ZERO);
         for (phase, rows) in rows.chunks_exact_mut(terms * width).enumerate() {
@@ -225,23 +241,22 @@ impl<'a, T: Scalar> Solution<'a, T> {
             let end = end - self.assembly.offsets[index];
             let (spread, gain) = (process.diffusions[phase] / cell.width, process.interest * cell.width);
             for (a, row) in rows.chunks_exact_mut(width).enumerate() {
-                for b in 0..terms {
-                    // ∫ t P_b′ Pₐ, for the part of the drift that grows along the cell.
-                    let growing = if a == b { b as f64 / norm(b) } else { f64::from(a < b) };
-                    let motion = end - start * against_slope(a, b) - gain * growing - spread * curvature[b][a];
-                    row[phase * terms + b] = T::from(motion);
+                for (b, entry) in row[phase * terms..][..terms].iter_mut().enumerate() {
+                    let [slope, growing] = slopes[a][b];
+                    *entry = T::from(end - start * slope - gain * growing - spread * curvature[b][a]);
                 }
                 row[phase * terms + a] += self.loss(phase, cell) * (cell.width / norm(a));
                 for to in 0..phases {
                     row[to * terms + a] -= T::from(process.moves[phase * phases + to] * (cell.width / norm(a)));
                     // The cells below depend on this one's start.
-                    (0..terms).for_each(|b| row[to * terms + b] -= forces[to * phases + phase][a] * sign(b));
+                    let force = forces[to * phases + phase][a];
+                    row[to * terms..][..terms].iter_mut().enumerate().for_each(|(b, entry)| *entry -= force * sign(b));
                 }
                 for stream in process.streams.iter().filter(|stream| stream.rates[phase] > 0.0) {
                     let (rate, blocks) =
                         (stream.rates[phase] * self.claim_factor(), &self.assembly.reaches[stream.law][index].blocks);
-                    (0..terms)
-                        .for_each(|b| row[stream.to * terms + b] += T::from(rate * blocks[blocks.len() - 1][b][a]));
+                    let own = row[stream.to * terms..][..terms].iter_mut().zip(&*blocks[blocks.len() - 1]);
+                    own.for_each(|(entry, column)| *entry += T::from(rate * column[a]));
                 }
                 for column in 0..columns {
                     let slot = column * phases + phase;
@@ -274,6 +289,19 @@ impl<'a, T: Scalar> Solution<'a, T> {
 
 /// Rewrites cells that are in terms of an edge, given the `values` there in terms of a higher one.
 fn substitute<T: Scalar>(cells: &mut [Series<T>], values: &[T], phases: usize) {
+    if phases == 1 {
+        return widened(
+            #[inline(always)]
+            || {
+                for cell in cells.chunks_exact_mut(values.len()) {
+                    let chance = std::mem::replace(&mut cell[0], [T::ZERO; TERMS]);
+                    for (series, &value) in cell.iter_mut().zip(values) {
+                        (0..TERMS).for_each(|b| series[b] += chance[b] * value);
+                    }
+                }
+            },
+        );
+    }
     let mut chances = vec![[T::ZERO; TERMS]; phases * phases];
     for cell in cells.chunks_exact_mut(values.len()) {
         chances.copy_from_slice(&cell[..phases * phases]);

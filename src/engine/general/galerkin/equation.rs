@@ -99,6 +99,8 @@ pub(crate) struct Payoff {
     pub recovery: f64,
     /// If given, claims earn only if they lead to this phase, and the bottom is worth reaching only in it.
     pub phase: Option<usize>,
+    /// The weight of the [`deadline`](super::deadline)'s source, and what a fall below the mesh is then worth.
+    pub overdue: f64,
 }
 
 /// The payoffs share the process, and so one elimination.
@@ -106,6 +108,8 @@ pub(crate) struct Payoff {
 pub(crate) struct Equation {
     pub process: Process,
     pub payoffs: Vec<Payoff>,
+    /// The length of a constant grace, if the mesh reaches just as far below 0 as the premium earns in it.
+    pub deadline: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -137,7 +141,12 @@ impl Payoff {
     /// that no path comes back from there, and it ends by a lapse or by the discount.
     pub(super) fn below<T: Scalar>(&self, rates: Rates<T>) -> T {
         let Some(lapse) = rates.lapse else { return T::from(1.0) };
-        let share = |accrual, rate| if self.terms.iter().any(|term| term.0 == accrual) { rate } else { T::ZERO };
-        (share(Accrual::Lapse, lapse) + share(Accrual::Killing, rates.discount)).over(lapse + rates.discount)
+        let earns = |accrual| self.terms.iter().any(|term| term.0 == accrual);
+        match (earns(Accrual::Lapse), earns(Accrual::Killing)) {
+            (true, true) => T::from(1.0),
+            (true, false) => lapse.over(lapse + rates.discount),
+            (false, true) => rates.discount.over(lapse + rates.discount),
+            (false, false) => T::from(self.overdue),
+        }
     }
 }

@@ -7,7 +7,7 @@ use super::table::{self, Fit, Piece, Range, Table};
 use crate::numerics::legendre::{self, Nodal, POINTS, RULE};
 use crate::numerics::quadrature::{integral, ordered};
 
-/// The relative error of a value that is itself an integral.
+/// The relative error of a value that is itself an integral: the target of each of the quadrature's panels.
 const QUADRATURE_ERROR: f64 = 1e-13;
 
 /// A line along which a penalty is followed.

@@ -10,6 +10,8 @@ use crate::engine::general::renewal::breaks;
 
 /// The most edges that are put at kinks. Each costs new integrals, and halving finds the rest.
 const MAX_KINKS: usize = 16;
+/// The most points of a lattice that get an edge below 0.
+const MAX_LATTICE: f64 = 2048.0;
 /// No cell is narrower than this share of its distance from 0.
 const NARROWEST: f64 = 1e-12;
 
@@ -26,6 +28,8 @@ pub(crate) struct Mesh {
     edges: Vec<f64>,
     /// The edges that must stay where they are.
     fixed: Vec<f64>,
+    /// Where the sums of claims start, for the cells below 0.
+    start: f64,
 }
 
 impl Mesh {
@@ -39,7 +43,41 @@ impl Mesh {
         };
         let mut edges: Vec<f64> = side(depth).map(|edge| -edge).chain([0.0]).chain(side(height)).collect();
         edges.sort_by(f64::total_cmp);
-        Self { unit, edges, fixed: vec![0.0] }
+        Self { unit, edges, fixed: vec![0.0], start: 0.0 }
+    }
+
+    /// Where the first few claims carry a surplus of −`depth`, from 0 up.
+    pub fn sums_from(laws: &[Rc<Severity>], depth: f64) -> Vec<f64> {
+        let own: Vec<f64> = laws.iter().flat_map(|law| law.kinks.clone()).collect();
+        let mut sums = breaks(&own, f64::INFINITY, 4 * MAX_KINKS);
+        sums.retain(|&sum| sum > depth);
+        // Deeper down, only the multiples of one size keep their kinks.
+        if let Some(span) = laws[0].span.filter(|_| sums.is_empty()) {
+            sums = (1..=MAX_KINKS).map(|step| ((depth / span).floor() + step as f64) * span).collect();
+        }
+        sums.into_iter().map(|sum| sum - depth).take(MAX_KINKS / 2).collect()
+    }
+
+    /// Puts cells below a mesh that starts at 0, down to exactly `depth`. They are those of a mesh from there up,
+    /// since that is where the sums of claims start; and they narrow again towards 0. If a sum of claims
+    /// `keeps_kinks`, each point of a coarse lattice gets an edge, which refinement would give them one at a time.
+    pub fn deepen(&mut self, laws: &[Rc<Severity>], finest: f64, depth: f64, keeps_kinks: bool) {
+        let mut lower = Self::graded(laws, finest, 0.0, depth);
+        lower.cut(depth);
+        lower.follow(laws, Vec::new());
+        let is_coarse =
+            |span: &f64| laws[0].kinks.iter().all(|kink| kink / span <= MAX_KINKS as f64) && !laws[0].is_rough;
+        if let Some(span) = laws[0].span.filter(is_coarse).filter(|span| keeps_kinks && depth / span <= MAX_LATTICE) {
+            (1..=(depth / span) as usize).for_each(|point| lower.insert(point as f64 * span));
+        }
+        self.start = -lower.edges[lower.len()];
+        for _ in 0..(depth / finest).log2().max(0.0) as usize {
+            let last = lower.len() - 1;
+            if lower.cell(last).width > 2.0 * finest {
+                lower.split(|cell| cell == last);
+            }
+        }
+        self.edges.splice(..1, lower.edges.iter().map(|edge| edge + self.start));
     }
 
     /// The depth of a mesh that reaches at least this far below 0.
@@ -140,15 +178,16 @@ impl Mesh {
     pub fn split(&mut self, marked: impl Fn(usize) -> bool) -> bool {
         let (count, mut added) = (self.edges.len(), Vec::new());
         for (_, edge) in self.edges.windows(2).enumerate().filter(|cell| marked(cell.0)) {
-            let (lo, hi) = (edge[0], edge[1]);
+            let start = if edge[0] < 0.0 { self.start } else { 0.0 };
+            let (lo, hi) = (edge[0] - start, edge[1] - start);
             match hi - lo {
-                width if width <= NARROWEST * hi.abs() || width < 1e-200 => {}
-                // What is not smooth at 0 takes many halvings.
-                _ if lo == 0.0 => added.extend([hi / 4.0, hi / 2.0]),
-                width if width > 1.0 && self.unit != 1.0 || lo.fract() == 0.0 && hi.fract() == 0.0 => {
-                    added.push(roundest(lo + width / 4.0, hi - width / 4.0));
+                width if width <= NARROWEST * hi.abs().max(edge[1].abs()) || width < 1e-200 => {}
+                // What is not smooth at the start takes many halvings.
+                _ if lo == 0.0 => added.extend([start + hi / 4.0, start + hi / 2.0]),
+                width if start < 0.0 || width > 1.0 && self.unit != 1.0 || lo.fract() == 0.0 && hi.fract() == 0.0 => {
+                    added.push(start + roundest(lo + width / 4.0, hi - width / 4.0));
                 }
-                width => added.push(lo + width / 2.0),
+                width => added.push(start + lo + width / 2.0),
             }
         }
         self.edges.extend(added);

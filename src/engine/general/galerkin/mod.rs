@@ -8,6 +8,7 @@
 
 mod assembly;
 mod atoms;
+mod deadline;
 mod elimination;
 mod equation;
 mod expected;
@@ -24,7 +25,7 @@ pub(crate) use assembly::Assembly;
 pub(crate) use elimination::Solution;
 pub(crate) use equation::{Accrual, DEGREES, Degree, Equation, Payoff, Process, Rates, Stream};
 pub(crate) use expected::{Expected, Line, Loss};
-pub(crate) use mesh::Mesh;
+pub(crate) use mesh::{Cell, Mesh};
 pub(crate) use probe::Probe;
 pub(crate) use profile::Profile;
 pub(crate) use scalar::{Scalar, solve_in_place};

@@ -44,6 +44,12 @@ impl<T: Scalar> Tally<T> {
     }
 }
 
+fn landing_moments(severity: &Severity, range: Range) -> Series {
+    let mut moments = [0.0; TERMS];
+    severity.add_moments(range, &mut moments);
+    moments
+}
+
 fn dot<T: Scalar>(series: &[T], weights: &Series) -> T {
     series.iter().zip(weights).map(|(&term, &weight)| term * weight).sum()
 }
@@ -73,18 +79,18 @@ impl<'a> Probe<'a> {
     }
 
     /// The weights of ∫ m(x − z) κ(dz), from the moments of κ.
-    fn weights(&self, x: f64, add_moments: fn(&Severity, Range, &mut [f64])) -> Weights {
+    fn weights(&self, x: f64, moments: fn(&Severity, Range) -> Series) -> Weights {
         let of_law = |(law, severity): (usize, &std::rc::Rc<Severity>)| {
             let of_cell = |index: usize| {
-                let (cell, mut moments) = (self.assembly.mesh.cell(index), [0.0; TERMS]);
+                let cell = self.assembly.mesh.cell(index);
                 if index < self.index {
                     let range = Range { lo: (x - cell.hi).max(0.0), hi: x - cell.lo, width: cell.width };
-                    add_moments(severity, range, &mut moments);
+                    let moments = moments(severity, range);
                     return std::array::from_fn(|b| moments[b] * sign(b));
                 }
                 let mut weights = [0.0; TERMS];
                 if x > cell.lo {
-                    add_moments(severity, Range::between(0.0, x - cell.lo), &mut moments);
+                    let moments = moments(severity, Range::between(0.0, x - cell.lo));
                     let places = RULE.places.map(|t| self.share(x) * (1.0 - t));
                     legendre::add_moments(&mut weights, &places, &legendre::weights(&moments));
                 }
@@ -178,7 +184,7 @@ impl<'a> Probe<'a> {
     }
 
     fn tails(&self, end: usize) -> &Weights {
-        self.tails[end].get_or_init(|| self.weights([self.x, self.cell.hi][end], Severity::add_tail_moments))
+        self.tails[end].get_or_init(|| self.weights([self.x, self.cell.hi][end], Severity::tail_moments))
     }
 
     /// Whether the surplus can rise through `x` in this phase.
@@ -238,7 +244,7 @@ impl<'a> Probe<'a> {
                 let rate = stream.rates[phase] * solution.claim_factor() * process.laws[stream.law].tail(0.0);
                 tally.add(values[stream.to] * rate);
             }
-            let landings = self.landings.get_or_init(|| self.weights(self.x, Severity::add_moments));
+            let landings = self.landings.get_or_init(|| self.weights(self.x, landing_moments));
             self.add_claims(&mut tally, (solution, slot), landings, -1.0);
             let payoffs = &self.assembly.equation.payoffs;
             Self::add_sources(&mut tally, (solution, slot), |payoff, term| -payoffs[payoff].terms[term].1.at(self.x));

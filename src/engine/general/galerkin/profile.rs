@@ -1,5 +1,6 @@
 //! How well a mesh resolves a function, cell by cell.
 
+use super::assembly::Assembly;
 use super::elimination::Solution;
 use super::equation::DEGREES;
 use super::scalar::Scalar;
@@ -44,6 +45,13 @@ impl Profile {
         profile
     }
 
+    /// Of the sums of claims that make up a deadline's source, if there is one.
+    pub fn of_deadline(assembly: &Assembly<'_>) -> Option<Self> {
+        let (overdue, mut profile) = (assembly.overdue(DEGREES[0])?, Self::new(assembly.mesh.len()));
+        overdue.on_the_way.iter().enumerate().for_each(|(cell, &terms)| profile.take(cell, terms));
+        Some(profile)
+    }
+
     /// The sizes that matter if only the cells from `first` to `last` are read. Below them, values smaller
     /// than theirs do not; above them, a value counts as far as a path can rise to it.
     pub fn references(&self, (first, last): (usize, usize), crossings: &[f64]) -> Vec<f64> {
@@ -56,20 +64,25 @@ impl Profile {
         references
     }
 
+    /// Whether a cell holds nothing but the error of this neighbour, which at its end may be twice the terms that it
+    /// lacks.
+    pub fn is_swamped_by(&self, cell: usize, neighbour: usize) -> bool {
+        self.sizes[cell] < (2.0 * self.tails[neighbour]).min(self.sizes[neighbour])
+    }
+
     /// Marks the cells whose tails, times their `weights`, exceed `threshold` times the `references`.
     pub fn mark(&self, references: &[f64], weights: &[f64], threshold: f64, marks: &mut [bool]) {
         let cells = self.sizes.len();
         let neighbours = |cell: usize| [cell.saturating_sub(1), (cell + 1).min(cells - 1)];
         let is_rough = |cell: usize| {
             let beside = neighbours(cell).map(|other| self.sizes[other]).into_iter().fold(0.0, f64::max);
+            // A cell's elimination magnifies rounding by about TERMS², and four terms make up the tail.
             let noise = 256.0 * f64::EPSILON * self.sizes[cell].max(NEIGHBOUR_NOISE * beside) + UNDERFLOW;
             self.tails[cell] > noise && self.tails[cell] * weights[cell] > threshold * references[cell]
         };
-        // A cell that is smaller than its neighbour's error holds only that error, and waits its turn.
-        let is_swamped = |cell: usize| {
-            let swamps = |other: usize| self.sizes[cell] < (2.0 * self.tails[other]).min(self.sizes[other]);
-            neighbours(cell).into_iter().any(|other| swamps(other) && is_rough(other))
-        };
+        // A swamped cell waits its turn.
+        let is_swamped =
+            |cell: usize| neighbours(cell).into_iter().any(|other| self.is_swamped_by(cell, other) && is_rough(other));
         (0..cells).for_each(|cell| marks[cell] |= is_rough(cell) && !is_swamped(cell));
     }
 }

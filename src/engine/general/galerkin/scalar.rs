@@ -18,6 +18,7 @@ pub(crate) trait Scalar:
     + Sum
 {
     const ZERO: Self;
+    const IS_COMPLEX: bool;
 
     /// The real and the imaginary part.
     fn parts(self) -> [f64; 2];
@@ -36,6 +37,7 @@ pub(crate) trait Scalar:
 
 impl Scalar for f64 {
     const ZERO: Self = 0.0;
+    const IS_COMPLEX: bool = false;
 
     #[inline]
     fn parts(self) -> [f64; 2] {
@@ -54,6 +56,7 @@ impl Scalar for f64 {
 
 impl Scalar for Complex64 {
     const ZERO: Self = Self::new(0.0, 0.0);
+    const IS_COMPLEX: bool = true;
 
     #[inline]
     fn parts(self) -> [f64; 2] {
@@ -77,7 +80,10 @@ pub(crate) fn solve_in_place<T: Scalar>(rows: &mut [T], order: usize) {
     for k in 0..order {
         let size = |row: &usize| rows[row * width + k].size();
         let pivot = (k..order).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(k);
-        (k..width).for_each(|j| rows.swap(k * width + j, pivot * width + j));
+        if pivot != k {
+            let (upper, lower) = rows.split_at_mut(pivot * width);
+            upper[k * width..][k..width].swap_with_slice(&mut lower[k..width]);
+        }
         let (row, below) = rows[k * width..].split_at_mut(width);
         let inverse = T::from(1.0).over(row[k]);
         row[k + 1..].iter_mut().for_each(|entry| *entry = *entry * inverse);

@@ -1,16 +1,17 @@
 //! A law of claims, ready to be integrated against the polynomials of cells.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::TERMS;
 use super::atoms::Atoms;
 use super::overlap::{Block, Overlap, SLOPE_TERMS, add_scaled};
 use super::table::{NEGLIGIBLE, Range, Table};
+use super::{Series, TERMS};
 use crate::law::Single;
 use crate::numerics::legendre::{POINTS, against_slope, norm, sign};
+use crate::numerics::mixer::BitsMap;
+use crate::program::column::widened;
 
 /// With more kinks than this, a mesh cannot have an edge at each.
 const FEW_KINKS: usize = 32;
@@ -18,9 +19,10 @@ const FEW_KINKS: usize = 32;
 const HEAVY: f64 = 0.01;
 /// The finest lattice that is looked for, as a share of the largest kink.
 const FINEST_LATTICE: f64 = 1.0 / 4096.0;
-/// The most blocks and overlaps that are remembered: about 200 and 15 MB.
+/// The most blocks, overlaps and moments of the tail that are remembered: about 200, 15 and 15 MB.
 const MAX_BLOCKS: usize = 160_000;
 const MAX_OVERLAPS: usize = 256;
+const MAX_TAILS: usize = 110_000;
 
 pub(crate) struct Severity {
     pub law: Single,
@@ -40,8 +42,9 @@ pub(crate) struct Severity {
     pub span: Option<f64>,
     /// Whether it has further kinks, too many for a mesh.
     pub is_rough: bool,
-    blocks: RefCell<HashMap<[u64; 3], Option<Rc<Block>>>>,
-    overlaps: RefCell<HashMap<u64, Arc<Overlap>>>,
+    blocks: RefCell<BitsMap<[u64; 3], Option<Rc<Block>>>>,
+    overlaps: RefCell<BitsMap<u64, Arc<Overlap>>>,
+    tails: RefCell<BitsMap<[u64; 3], Series>>,
 }
 
 impl Severity {
@@ -78,8 +81,8 @@ impl Severity {
             };
             Table::new(Box::new(tail), Box::new(move |_, _| features.to_vec()), scale, error)
         });
-        let (blocks, overlaps) = Default::default();
-        Self { law, mean, error, atoms, smooth, features, scale, kinks, span, is_rough, blocks, overlaps }
+        let (blocks, overlaps, tails) = Default::default();
+        Self { law, mean, error, atoms, smooth, features, scale, kinks, span, is_rough, blocks, overlaps, tails }
     }
 
     /// The relative error of its integrals below `end`.
@@ -102,6 +105,19 @@ impl Severity {
     pub(super) fn add_tail_moments(&self, range: Range, moments: &mut [f64]) {
         self.atoms.add_tail_moments(range, moments);
         self.smooth.iter().for_each(|table| table.add_moments(range, moments));
+    }
+
+    /// The same for a series. Finer meshes and other premiums ask for most ranges again.
+    pub(super) fn tail_moments(&self, range: Range) -> Series {
+        let mut known = self.tails.borrow_mut();
+        if known.len() >= MAX_TAILS {
+            known.clear();
+        }
+        *known.entry([range.lo, range.hi, range.width].map(f64::to_bits)).or_insert_with(|| {
+            let mut moments = [0.0; TERMS];
+            self.add_tail_moments(range, &mut moments);
+            moments
+        })
     }
 
     /// Adds E[Pₖ(Y); Y in `range`], which includes its upper end only.
@@ -144,9 +160,16 @@ impl Severity {
             }
             let mut moments = [0.0; SLOPE_TERMS];
             self.add_tail_moments(Range::new(lo, width), &mut moments[..series.len()]);
-            for (term, moment) in series.iter().zip(moments).filter(|term| term.1.abs() > f64::EPSILON * moments[0]) {
-                add_scaled(&mut total, moment, term);
-            }
+            widened(
+                #[inline(always)]
+                || {
+                    for (term, &moment) in series.iter().zip(&moments) {
+                        if moment.abs() > f64::EPSILON * moments[0] {
+                            add_scaled(&mut total, moment, term);
+                        }
+                    }
+                },
+            );
         }
         let entry = |b: usize, a: usize| -sign(b) * if target <= source { total[a][b] } else { total[b][a] };
         std::array::from_fn(|b| std::array::from_fn(|a| entry(b, a)))

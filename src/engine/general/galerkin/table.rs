@@ -102,6 +102,7 @@ impl Fit {
             }
             // A value far out in a tail is itself less exact, and so is one whose argument is rounded.
             let terms = samples.iter().fold(most, |terms, sample| terms.max(sample.1));
+            // 16 ε is a special function's usual error, and a place is rounded four times on its way to the function.
             let noise = terms * (self.error + f64::EPSILON * (16.0 + terms.ln().abs()))
                 + 4.0 * f64::EPSILON * (most - least) * hi / width
                 + NEGLIGIBLE;
@@ -109,6 +110,9 @@ impl Fit {
             let miss = ends.iter().map(|&(t, end)| (legendre::value(&series, t) - end).abs()).fold(0.0, f64::max);
             // The polynomial magnifies the noise of its nodes at the ends, some sixteen times.
             let roughness = (series[POINTS - 1].abs() + series[POINTS - 2].abs()).max(miss / 16.0);
+            // A term is a mean over 24 nodes, so noise leaves it about a fifth of its size; an eighth keeps all that
+            // is not noise. Two terms of the highest degree can gather four times the noise, and that is no
+            // roughness.
             series.truncate(series.iter().rposition(|term| term.abs() > 0.125 * noise).map_or(1, |last| last + 1));
             let is_steep = series.len() > FEW_TERMS && most > MAX_FALL * least.max(noise) && width > 1e-4 * hi;
             let is_last = width <= self.narrowest * hi || hi <= 1e-17 * self.scale || pieces.len() >= most_pieces;

@@ -103,6 +103,7 @@ impl<'a> Measure<'a> {
         let mut series = TABLE.series(&values);
         // A value far out in a tail, or beside a pole, is itself less exact.
         let noise = f64::EPSILON * (most * (16.0 + (most * width).ln().abs()) + 4.0 * (most - least) * hi / width);
+        // The last two terms can gather four times that noise, and a term under a quarter of it is nothing else.
         let negligible = hi <= self.scale && most * width < self.faint;
         if most.is_finite()
             && (Basis::roughness(&series) <= 4.0 * noise || negligible || self.pieces.len() >= MAX_PIECES)

@@ -20,7 +20,7 @@ use crate::program::matrix::{Device, Mat};
 const MAX_STEPS: usize = 70;
 /// The quadrature rules that are tried on each piece of the waits' density, as (points, parts).
 const RULES: [(usize, usize); 5] = [(13, 1), (17, 1), (17, 2), (17, 4), (17, 8)];
-/// Waits longer than all but this share of them are cut short.
+/// Waits longer than all but this share of them are cut short. It is under a rounding even after a million claims.
 const NEGLIGIBLE: f64 = 1e-24;
 
 /// A wait as weighted points.
@@ -46,6 +46,8 @@ impl Renewal<'_> {
         let batch = self.engine.batch;
         let mut fine = self.ladders(&(0..batch.systems()).collect::<Vec<_>>(), discount, 0)?;
         let (mut coarse, mut open): (_, Vec<usize>) = (fine.clone(), (0..batch.systems()).collect());
+        // The ladder's error counts once for each claim on the way to ruin, of which this allows a thousand; the error
+        // that is reported is measured at the surplus itself. Rules of hundreds of nodes agree to about 64 ε at best.
         let target = (1e-3 * batch.tolerance()).max(64.0 * self.engine.epsilon());
         for level in 1..RULES.len() {
             for ladder in self.ladders(&open, discount, level)? {
@@ -71,6 +73,7 @@ impl Renewal<'_> {
         self.engine.run(&points, |device, part| {
             let descent = self.descent(device, part, &device.upload(&part.grid(&later)))?;
             let stages = descent.rows(&device.upload(&part.grid(&first)), &part.each(surplus), part.depth)?;
+            // The ladder's own rounding, a few ε from Newton's last step, acts at each claim that ends on the way down.
             let rounding = part.each(&((&turnover * surplus + 4.0) * (8.0 * device.epsilon())));
             Ok(read_values(&stages.col_range(0..n), &(descent.error(&part.each(surplus)) + rounding))?)
         })
@@ -181,5 +184,7 @@ fn newton_step(ladder: &mut DVector<f64>, image: &DVector<f64>, slopes: DMatrix<
     let matrix = DMatrix::identity(ladder.len(), ladder.len()) - slopes;
     let Some(step) = matrix.lu().solve(&(image - &*ladder)).filter(|step| step.amax() <= 2.0) else { return false };
     ladder.zip_apply(&step, |entry, step| *entry = (*entry + step).max(0.0));
+    // A step of √ε/10 leaves ε/100 times the curvature. The root is a law, so one past 2 (above) shows a singular
+    // matrix.
     ladder.iter().zip(&step).any(|(entry, step)| step.abs() > (0.1 * epsilon.sqrt() * entry).max(4.0 * epsilon))
 }

@@ -145,6 +145,7 @@ impl<'a> Strip<'a> {
         span.cut(breaks.iter().copied().filter(|&place| place < height * (1.0 - 1e3 * NUDGE)));
         let widths = std::iter::successors(Some(scale.max(1e-9 * height)), |width| Some(3.0 * width))
             .take_while(|&width| width < 0.45 * height);
+        // An edge that is within a quarter of its distance from an end does that place's work.
         for place in widths.flat_map(|width| [width, height - width]) {
             if span.edges.iter().all(|edge| (edge - place).abs() > 0.25 * place.min(height - place)) {
                 span.cut([place]);
@@ -166,7 +167,8 @@ impl<'a> Strip<'a> {
             let sizes: Vec<f64> = (0..self.quantities.len())
                 .map(|k| on_panel(k).iter().fold(0.0, |most, values| values.amax().max(most)))
                 .collect();
-            // The stages at the bottom are used together, so a rare one need not be exact by itself.
+            // The stages at the bottom are used together, so a rare one need not be exact by itself: to a tenth of
+            // the commonest leaves room for weights that differ tenfold.
             let is_stage = |k: &usize| self.quantities[*k].source.is_none();
             let commonest = (0..sizes.len()).filter(is_stage).map(|k| sizes[k]).fold(0.0, f64::max);
             let excess = |k: usize| {
@@ -212,6 +214,7 @@ impl<'a> Strip<'a> {
         let (through, bottom) = (claims.columns(0, count), claims.columns(count, width + 1));
         right += &waits * bottom;
         let after = solve(DMatrix::identity(count, count) - waits * through, right);
+        // A wait and a claim each round a sum over a panel's nodes. The reading adds four such steps to the path's own.
         let noise = (8.0 * f64::EPSILON + self.later.error) * (4.0 + after.column(width).amax());
         Solution { before: through * &after + bottom, after, basis, edges, noise }
     }

@@ -117,11 +117,13 @@ impl Renewal<'_> {
                 let [coarse, fine] = solutions.each_ref().map(|solution| {
                     read(&Found { row, top: solution.at_top(), start: strip.at_start(solution, depth) })
                 });
+                // Where the panels are smooth the gap is the coarse solution's error, and far more than the fine one's.
+                // At a kink the error falls only as the square of the degree, and is 11²/(14² − 11²) = 1.6 gaps.
                 let noise = solutions[1].noise + self.wait.error().at(system);
                 results[row] = fine
                     .iter()
                     .zip(coarse)
-                    .map(|(fine, coarse)| (*fine, (fine - coarse).abs() + noise * fine.abs()))
+                    .map(|(fine, coarse)| (*fine, 2.0 * (fine - coarse).abs() + noise * fine.abs()))
                     .collect();
             }
         }
