@@ -17,7 +17,7 @@ const FAINT: f64 = 1e-280;
 const NOISE: f64 = 1e-15;
 /// Features are looked for up to here, and a switch with more changes than this is taken to go on for ever.
 const FARTHEST: f64 = 1e15;
-const MAX_MARKS: usize = 64;
+const MAX_STEPS: usize = 64;
 
 /// An expression with its parameters' values. The slot after them is k.
 pub(in crate::law) struct Pmf {
@@ -47,17 +47,17 @@ impl Pmf {
     }
 
     /// The whole numbers from `start` on at which it jumps, bends or turns, however small the terms there.
-    fn marks(&self, start: f64) -> Vec<f64> {
-        let (slot, mut marks) = (self.parameters.len(), Vec::new());
+    fn steps(&self, start: f64) -> Vec<f64> {
+        let (slot, mut steps) = (self.parameters.len(), Vec::new());
         for switch in switches(&self.expr).iter().filter(|switch| switch.step.uses(slot)) {
-            // The sign of a difference of tails marks nothing, and is dear to follow.
+            // The sign of a difference of tails is no step, and is dear to follow.
             if switch.breaks || switch.uses_once(slot) {
                 let changes =
-                    switch.changes(slot, Interval::new(start, FARTHEST), &|slot| self.parameters[slot], MAX_MARKS);
-                marks.extend(changes.iter().filter(|_| changes.len() < MAX_MARKS).map(|place| place.floor()));
+                    switch.changes(slot, Interval::new(start, FARTHEST), &|slot| self.parameters[slot], MAX_STEPS);
+                steps.extend(changes.iter().filter(|_| changes.len() < MAX_STEPS).map(|place| place.floor()));
             }
         }
-        super::ordered(marks)
+        super::ordered(steps)
     }
 
     /// Whether the terms around `k` lie on one smooth curve, between whole numbers too.
@@ -133,7 +133,7 @@ struct Formula {
     /// From `from`, as written: not yet divided by the total.
     head: Tables<f64>,
     /// The features beyond the head.
-    marks: Vec<f64>,
+    steps: Vec<f64>,
     power: Option<PowerTail>,
     total: f64,
 }
@@ -143,16 +143,16 @@ pub(in crate::law) fn from_formula(pmf: Pmf, from: f64) -> Result<Shared, String
     let smooth = pmf.is_smooth(&pmf.expr) && !pmf.at(from + 0.5).is_nan();
     let head = read_head(&pmf, from, smooth)?;
     let end = from + head.len() as f64;
-    let (marks, last) = (pmf.marks(end - 1.0), head.iter().rposition(|&mass| mass > 0.0));
+    let (steps, last) = (pmf.steps(end - 1.0), head.iter().rposition(|&mass| mass > 0.0));
     let has_ended = last.is_none_or(|last| last + 8 < head.len() && head[last] > 1e-100) && pmf.at(end).abs() == 0.0;
-    if has_ended && marks.is_empty() {
+    if has_ended && steps.is_empty() {
         require_unit_sum(Total::of(head.iter().copied()), 0.0)?;
         return Ok(Arc::new(Atoms::new(true, head.iter().enumerate().map(|(j, &p)| (from + j as f64, p)).collect())));
     }
-    for k in (0..60).map(|j| (end * 1.5_f64.powi(j)).round()).chain(marks.iter().flat_map(|&mark| [mark, mark + 1.0])) {
+    for k in (0..60).map(|j| (end * 1.5_f64.powi(j)).round()).chain(steps.iter().flat_map(|&step| [step, step + 1.0])) {
         require_not_negative(pmf.at(k), k)?;
     }
-    let past = marks.last().map_or(end, |mark| 2.0 * mark);
+    let past = steps.last().map_or(end, |step| 2.0 * step);
     let power = match () {
         () if smooth || pmf.is_smooth_at(past) => PowerTail::fit(&pmf, past),
         () if past > end && pmf.at(past) == 0.0 && pmf.at(past + 1.0) == 0.0 => None,
@@ -162,7 +162,7 @@ pub(in crate::law) fn from_formula(pmf: Pmf, from: f64) -> Result<Shared, String
     if let Some(power) = power.filter(|power| power.exponent <= 1.0) {
         return Err(format!("must sum to 1 but the sum is infinite: it falls like k^{}", shown(-power.exponent)));
     }
-    let mut law = Formula { pmf, from, head: Tables::of_masses(head), marks, power, total: 1.0 };
+    let mut law = Formula { pmf, from, head: Tables::of_masses(head), steps, power, total: 1.0 };
     let (tail, stop_loss) = (law.sum_beyond(end - 1.0, 0), law.sum_beyond(end - 1.0, 1));
     law.total = Total::of(law.head.pmf.iter().copied().chain([tail]));
     require_unit_sum(law.total, power.map_or(0.0, |power| power.error(0.0).min(1e-3)))?;
@@ -227,11 +227,11 @@ impl Formula {
         (0..24).map(move |j| end * f64::from(2 * j).exp2()).take_while(move |&place| place < start).chain([start])
     }
 
-    /// Breakpoints that close in on each mark, so that a feature of any width is met.
+    /// Breakpoints that close in on each step, so that a feature of any width is met.
     fn around_marks(&self) -> impl Iterator<Item = f64> {
-        self.marks.iter().flat_map(|&mark| {
-            let gaps = std::iter::successors(Some(1.0), |gap| Some(8.0 * gap)).take_while(move |&gap| gap < mark / 2.0);
-            gaps.flat_map(move |gap| [mark - gap, mark + gap]).chain([mark])
+        self.steps.iter().flat_map(|&step| {
+            let gaps = std::iter::successors(Some(1.0), |gap| Some(8.0 * gap)).take_while(move |&gap| gap < step / 2.0);
+            gaps.flat_map(move |gap| [step - gap, step + gap]).chain([step])
         })
     }
 
@@ -319,7 +319,7 @@ impl Distribution for Formula {
 
     fn kinks(&self) -> Vec<f64> {
         let is_rough = self.head.pmf.len() > HEAD.0 || !self.pmf.is_smooth(&self.pmf.expr);
-        super::ordered([if is_rough { self.end() } else { self.from }].iter().chain(&self.marks).copied().collect())
+        super::ordered([if is_rough { self.end() } else { self.from }].iter().chain(&self.steps).copied().collect())
     }
 
     fn breakpoints(&self) -> Vec<f64> {

@@ -59,9 +59,9 @@ impl Outline {
             breaks.extend(search.breaks);
             lines.extend(search.lines);
         }
-        let marks = ordered(using(false, true).flat_map(|switch| changes(switch, DEFICIT, end, 0.0)).collect());
-        for (k, &mark) in marks.iter().enumerate().take(MAX_STEPS) {
-            lines.extend([mark, mark.midpoint(marks.get(k + 1).map_or(mark + scale, |&next| next.min(mark + scale)))]);
+        let steps = ordered(using(false, true).flat_map(|switch| changes(switch, DEFICIT, end, 0.0)).collect());
+        for (k, &step) in steps.iter().enumerate().take(MAX_STEPS) {
+            lines.extend([step, step.midpoint(steps.get(k + 1).map_or(step + scale, |&next| next.min(step + scale)))]);
         }
         lines.retain(|&y| !penalty.value([scale, y]).is_infinite());
         let lines = ordered(lines).into_iter().map(|y| (y, tail(y).min(y / scale))).filter(|line| line.1 > 0.0);

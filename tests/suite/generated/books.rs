@@ -91,8 +91,9 @@ pub fn books_under_barriers(trial: &mut Trial) {
 }
 
 pub fn books_in_time(trial: &mut Trial) {
+    let keys = continuous(&poisson(), &severity(trial), "");
     let horizons = trial.either(&["[3, 4, inf]"], &["[1e-3, 300, inf]"]);
-    let (grid, keys) = (format!("{}\nt = {horizons}", grid(trial, 1, 6)), continuous(&poisson(), &severity(trial), ""));
+    let grid = format!("{}\nt = {horizons}", grid(trial, 1, 6));
     let measures = "psi = { kind = 'ruin_probability', horizon = 't * time' }".into();
     let solved = Model { grid, keys, measures }.check(trial);
     trial.monotone(&solved, "psi", "t", 1.0);
