@@ -75,6 +75,9 @@ fn at_length() {
     let mut seed = first;
     while tallies.iter().map(|(_, tally)| tally.rows).sum::<u64>() < rows {
         tallies.iter_mut().for_each(|((name, family), tally)| tally.add(Trial::of(name, seed, *family)));
+        let (rows, wrong) =
+            tallies.iter().fold((0, 0), |sums, (_, tally)| (sums.0 + tally.rows, sums.1 + tally.wrong.len()));
+        println!("after seed {seed}: {rows} rows, and {wrong} models with wrong ones");
         seed += 1;
     }
     let mut all = Tally::default();

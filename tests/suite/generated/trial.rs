@@ -25,7 +25,7 @@ pub struct Tally {
     pub compared: u64,
     seconds: f64,
     /// Each with the sweeps that show it.
-    wrong: Vec<String>,
+    pub wrong: Vec<String>,
 }
 
 impl Tally {

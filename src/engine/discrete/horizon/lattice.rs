@@ -22,8 +22,9 @@ use crate::syntax::Formula;
 
 /// A lattice with more levels than this takes minutes to settle.
 const FAR: f64 = 32768.0;
-/// Up to this many phases times the premium, an infinite horizon is solved far sooner than a box is stepped.
-const SMALL_ORDER: usize = 32;
+/// Up to this many phases times the premium, an infinite horizon is solved far sooner than a box is stepped:
+/// for a while, and over a vast horizon.
+const SMALL_ORDER: [usize; 2] = [32, 512];
 
 pub(super) struct Lattices<'a> {
     batch: &'a Batch<'a>,
@@ -194,7 +195,10 @@ impl Process for Lattices<'_> {
     /// tail it is slow, and pays only over a vast horizon: a path that is held back meets that tail for ever.
     fn fall(&self, case: &Case, _: usize, size: f64, horizon: f64) -> Outcome<f64> {
         let (risk, phases) = (self.risk, self.risk.phases());
-        if !case.payoff.is_at_ruin() || risk.barrier.is_some() || phases * risk.rise() > SMALL_ORDER {
+        if !case.payoff.is_at_ruin()
+            || risk.barrier.is_some()
+            || phases * risk.rise() > SMALL_ORDER[usize::from(horizon > FAR)]
+        {
             return Ok(1.0);
         }
         let abscissa = risk.streams.iter().fold(Column::ONE, |least, stream| least.min(&stream.size.abscissa()));
