@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+pub(crate) use super::zeros::Equation;
+use super::zeros::zeros;
 use crate::batch::{Batch, Domain, Outcome, SUM_TOLERANCE, shown};
 use crate::law::closed_classes;
 use crate::numerics::estimate::Estimate;
@@ -61,6 +63,22 @@ impl MatrixMeasure {
     pub fn estimates(&self, batch: &Batch<'_>, matrix: &Mat, error: &Column, most: f64) -> Outcome<Vec<Estimate>> {
         let [rows, cols] = self.place(batch)?;
         Self::entries(&matrix.block(rows, cols), error, most)
+    }
+
+    /// Its `estimates`, with those entries exact that the `blocks` of its equation make 0. The CPU's need no such word.
+    pub fn with_zeros(
+        &self,
+        batch: &Batch<'_>,
+        mut estimates: Vec<Estimate>,
+        (equation, blocks): (Equation, &[&Grid]),
+    ) -> Outcome<Vec<Estimate>> {
+        if batch.require_host().is_err() {
+            let ([rows, cols], is_zero) = (self.place(batch)?, zeros(equation, blocks));
+            let places = rows.flat_map(|i| cols.clone().map(move |j| (i, j)));
+            let exact = estimates.iter_mut().zip(places).filter(|&(_, (i, j))| is_zero(i, j));
+            exact.for_each(|(estimate, _)| *estimate = Estimate::exact(0.0));
+        }
+        Ok(estimates)
     }
 
     /// All the entries of `matrix`, none above `most`.

@@ -12,3 +12,4 @@ pub(crate) mod portfolio;
 pub(crate) mod premium;
 pub(crate) mod qbd;
 pub(crate) mod transform;
+mod zeros;

@@ -4,7 +4,7 @@ mod dual;
 
 use super::Model;
 use crate::batch::{Batch, Outcome, Plan};
-use crate::engine::blocks::{self, MatrixMeasure};
+use crate::engine::blocks::{self, Equation, MatrixMeasure};
 use crate::engine::fitting::RowSums;
 use crate::engine::qbd::{Solved, block, is_continuous};
 use crate::measure::{Key, Kind, Offer};
@@ -96,7 +96,8 @@ impl Model for Mg1 {
         let (solved, mut estimates) = (wants_g.then(|| self.g(batch, &grids, &slack)).transpose()?, Vec::new());
         for (_, matrix) in &self.measures {
             if let Some((matrix, (g, error))) = matrix.as_ref().zip(solved.as_ref()) {
-                estimates.extend(matrix.estimates(batch, g, error, 1.0)?);
+                let (found, blocks) = (matrix.estimates(batch, g, error, 1.0)?, grids.iter().collect::<Vec<_>>());
+                estimates.extend(matrix.with_zeros(batch, found, (Equation::G, &blocks))?);
                 continue;
             }
             let (order, n) = (grids[0].rows(), grids[0].rows() as f64);

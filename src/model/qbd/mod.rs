@@ -7,7 +7,7 @@ use self::boundary::Boundary;
 use self::stationary::Stationary;
 use super::Model;
 use crate::batch::{Batch, Outcome};
-use crate::engine::blocks::{self, MatrixMeasure};
+use crate::engine::blocks::{self, Equation, MatrixMeasure};
 use crate::engine::fitting::RowSums;
 use crate::engine::qbd::{Solved, block, is_continuous, target};
 use crate::measure::{self, Key, Kind, Offer};
@@ -111,11 +111,15 @@ impl Model for Qbd {
         let mut estimates = Vec::new();
         for (_, measure) in &self.measures {
             match measure {
-                Measure::G(matrix) => estimates.extend(matrix.estimates(batch, &solved.g, error, 1.0)?),
+                Measure::G(matrix) => {
+                    let found = matrix.estimates(batch, &solved.g, error, 1.0)?;
+                    estimates.extend(matrix.with_zeros(batch, found, (Equation::G, &[down, local, up]))?);
+                }
                 Measure::R(matrix) => {
                     let [rows, cols] = matrix.place(batch)?;
                     let wanted = solved.up.row_range(rows) * solved.visits.col_range(cols);
-                    estimates.extend(MatrixMeasure::entries(&wanted, error, f64::INFINITY)?);
+                    let found = MatrixMeasure::entries(&wanted, error, f64::INFINITY)?;
+                    estimates.extend(matrix.with_zeros(batch, found, (Equation::R, &[up, local, down]))?);
                 }
                 Measure::DecayRate => {
                     let (radius, own_error) = solved.r().spectral_radius(target(batch))?;

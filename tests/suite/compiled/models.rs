@@ -85,6 +85,21 @@ fn each_lane_writes_its_own_entries_of_a_whole_matrix() {
     }
 }
 
+/// Falls end in phase 1 alone, and phase 3 never rises.
+#[test]
+fn entries_that_the_blocks_make_zero_stay_on_the_gpu() {
+    let sweep = "[parameters]\np = [0.1, 0.2, 0.3]\n[model]\nkind = 'qbd'\ndown = [[0, 0, 0], [0.6, 0, 0], [0.9, 0, 0]]
+        local = [[0, '1 - p', 0], [0, '0.3 - p/2', 0.1], [0, 0.1, 0]]\nup = [['p', 0, 0], [0, 'p/2', 0], [0, 0, 0]]
+        [measures]\ng = 'g'\nr = 'r'";
+    let expected = run_with(sweep, On::Cpu, &[]).all_ok();
+    assert!(expected.column("g_1_2") == [0.0; 3] && expected.column("r_3_1") == [0.0; 3]);
+    for on in gpus() {
+        let found = run_with(sweep, on, &[]).all_ok();
+        assert_compiled(&found, 1.0);
+        assert_agrees(&found, &expected);
+    }
+}
+
 #[test]
 fn a_row_that_fails_a_check_gets_the_cpus_words() {
     // In f32, the second would pass for 1.
