@@ -87,6 +87,11 @@ impl<'a> Batch<'a> {
         Self::new(parameters, 1, depth, self.tolerance, self.backend)
     }
 
+    /// The same rows, to be solved to another tolerance.
+    pub fn with_tolerance(&self, tolerance: f64) -> Self {
+        Self::new(self.by_row.clone(), self.systems, self.depth, tolerance, self.backend)
+    }
+
     pub fn systems(&self) -> usize {
         self.systems
     }

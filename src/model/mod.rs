@@ -8,6 +8,7 @@ mod drawdown_regime;
 mod dynamic_individual;
 mod experience_premium;
 mod external_fund;
+mod formulas;
 mod gm1;
 mod mg1;
 mod qbd;
@@ -63,5 +64,6 @@ pub(crate) fn is_discrete(model: &Node) -> bool {
 /// Reads the model that `[model]` names.
 pub(crate) fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     let kinds: Vec<_> = KINDS.iter().map(|kind| (kind.name, kind.read)).collect();
-    model.need("kind")?.word(&kinds)?(model, measures)
+    let read = model.need("kind")?.word(&kinds)?;
+    formulas::read(measures, |measures| read(model, measures))
 }

@@ -8,6 +8,7 @@ pub(crate) mod interval;
 pub(crate) mod inversion;
 pub(crate) mod legendre;
 pub(crate) mod mixer;
+pub(crate) mod propagation;
 pub(crate) mod quadrature;
 pub(crate) mod root;
 pub(crate) mod series;

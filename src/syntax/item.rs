@@ -365,6 +365,11 @@ impl<'a> Item<'a> {
         expr.visit_names(&mut |slot| self.scope.shapes_solve.get(slot).map_or((), |flag| flag.set(true)));
     }
 
+    /// The same for one that is worked out after the solve, so that its parameters do not change that.
+    pub fn row_formula(&self, variables: &[&str]) -> Read<Formula> {
+        Ok(Formula { expr: self.expression(variables)?, key: self.key.clone(), first_variable: self.scope.names.len() })
+    }
+
     fn expression(&self, variables: &[&str]) -> Read<Expr> {
         self.expression_with(variables, &[], &|_, _| Ok(Expr::Constant(f64::NAN)))
     }

@@ -33,7 +33,7 @@ compared! {
 }
 
 // A software adapter takes long to compile these.
-compared! { gpus().take(1); continuous_phases discrete_counts discrete_masses discrete_phases continuous_team delayed_claims discrete_step_penalty discrete_team }
+compared! { gpus().take(1); continuous_phases discrete_counts discrete_masses discrete_phases continuous_team delayed_claims discrete_step_penalty discrete_team formulas }
 
 /// Every row of `down` is p times one law and every row of `up` 1 − p times another, so every row of G is
 /// min(1, p / (1 − p)) times the first.

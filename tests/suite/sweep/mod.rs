@@ -3,6 +3,7 @@
 mod backends;
 mod commands;
 mod examples;
+mod formulas;
 mod jobs;
 mod joint_search;
 mod library;
