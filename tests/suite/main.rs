@@ -12,6 +12,7 @@ mod kernels;
 mod laws;
 mod layers;
 mod overnight;
+mod papers;
 mod penalties;
 mod support;
 mod sweep;
