@@ -2,6 +2,7 @@
 
 pub(crate) mod blocks;
 pub(crate) mod discrete;
+pub(crate) mod erlang_limit;
 pub(crate) mod fitting;
 pub(crate) mod fluid;
 pub(crate) mod general;

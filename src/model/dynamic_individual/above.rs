@@ -20,13 +20,18 @@ pub(super) struct Above<'a> {
 }
 
 impl<'a> Above<'a> {
-    pub fn new(engine: Engine<'a>, book: &'a Book, below: &'a Below<'a>) -> Self {
+    /// Unless it `goes_on`, the business ends with its first year.
+    pub fn new(engine: Engine<'a>, book: &'a Book, below: &'a Below<'a>, goes_on: bool) -> Self {
         let (seasons, pairs) = (book.seasons, (book.capacity() + 1) * book.seasons);
         let all = book.order() + seasons;
         let (mut moves, mut motions) = (Grid::zeros(all, all), vec![Motion::Jump; all]);
+        let mut killing = vec![Column::ZERO; all];
         for (pair, motion) in motions[..pairs].iter_mut().enumerate() {
             let (contracts, season) = (pair / seasons, pair % seasons);
-            moves.add_at(pair, if season + 1 < seasons { pair + 1 } else { 0 }, &book.season_rate);
+            match season + 1 < seasons {
+                false if !goes_on => killing[pair] = book.season_rate.clone(),
+                is_within => moves.add_at(pair, if is_within { pair + 1 } else { 0 }, &book.season_rate),
+            }
             if contracts < book.capacity() {
                 moves.add_at(pair, pair + seasons, &book.customer_rate);
             }
@@ -36,9 +41,9 @@ impl<'a> Above<'a> {
                 book.add_claims(&mut moves, pair, first, &(&book.claim_rate * contracts as f64));
             }
         }
-        let initial =
-            Grid::from_fn(1, pairs, |_, pair| book.contracts.is(|contracts| contracts * seasons as f64 == pair as f64));
-        Self { engine, book, below, process: Process { motions, moves, killing: vec![Column::ZERO; all] }, initial }
+        let first = &book.contracts * seasons as f64 + &book.first_season;
+        let initial = Grid::from_fn(1, pairs, |_, pair| first.is(|first| first == pair as f64));
+        Self { engine, book, below, process: Process { motions, moves, killing }, initial }
     }
 
     /// By the phase in which the surplus falls below 0: the discounted number of such falls, over

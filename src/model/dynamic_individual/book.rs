@@ -5,8 +5,12 @@ use crate::engine::premium::Premium;
 use crate::engine::transform::{ClaimStages, Rhythm};
 use crate::law::{ContinuousLaw, ContinuousSpec, Phases};
 use crate::numerics::estimate::Estimate;
+use crate::numerics::special::gamma_below;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
+
+/// The relative error of the incomplete gamma function.
+const GAMMA_ERROR: f64 = 5e-14;
 
 enum Premiums {
     PerContract(Premium),
@@ -24,6 +28,7 @@ pub(super) struct Spec {
     premium: Premiums,
     year: Number,
     year_stages: Number,
+    year_stage: Number,
 }
 
 /// The surplus runs over the rows, and the rest over the systems.
@@ -39,6 +44,11 @@ pub(super) struct Book {
     /// The stages of a year, and the rate at which each ends.
     pub seasons: usize,
     pub season_rate: Column,
+    /// The stage at time 0, from 0.
+    pub first_season: Column,
+    pub year: Column,
+    /// Whether these stages stand in for a year of fixed length.
+    is_fixed: bool,
 }
 
 impl Spec {
@@ -54,6 +64,7 @@ impl Spec {
             "premium",
             "year",
             "year_stages",
+            "year_stage",
         ];
         model.only(&keys)?;
         let (number, premium) = (|key| model.need(key)?.number(), model.need("premium")?);
@@ -71,11 +82,28 @@ impl Spec {
             },
             year: model.number_or("year", 1.0)?,
             year_stages: number("year_stages")?,
+            year_stage: model.number_or("year_stage", 1.0)?,
         })
     }
 
-    pub fn on(&self, batch: &Batch<'_>) -> Outcome<Book> {
-        let (capacity, seasons) = (batch.size(&self.capacity, 1)?, batch.size(&self.year_stages, 1)?);
+    /// None for a year of fixed length.
+    pub fn seasons(&self, batch: &Batch<'_>) -> Outcome<Option<usize>> {
+        let stages = batch.uniform(&batch.value(&self.year_stages, Domain::WholeOrInf(1))?)?;
+        Ok(stages.is_finite().then_some(stages as usize))
+    }
+
+    /// With so many stages in a year: its own, or those that stand in for a fixed one.
+    pub fn on(&self, batch: &Batch<'_>, seasons: usize) -> Outcome<Book> {
+        let (capacity, is_fixed) = (batch.size(&self.capacity, 1)?, self.seasons(batch)?.is_none());
+        let (year, stage) =
+            (batch.value(&self.year, Domain::Positive)?, batch.value(&self.year_stage, Domain::Whole(1))?);
+        let why = |row| match is_fixed {
+            true => {
+                format!("year_stage is {} but must be 1, since a year of fixed length has no stages", stage.at(row))
+            }
+            false => format!("year_stage is {} but must be at most year_stages, which is {seasons}", stage.at(row)),
+        };
+        batch.require_within(&stage, 1.0, if is_fixed { 1.0 } else { seasons as f64 }, why)?;
         let contracts = batch.value(&self.contracts, Domain::Whole(0))?;
         let why =
             |row| format!("contracts is {} but must be at most the capacity, {capacity}", shown(contracts.at(row)));
@@ -107,7 +135,10 @@ impl Spec {
             stages: ClaimStages::new(vec![phases], vec![0]),
             premiums,
             seasons,
-            season_rate: seasons as f64 / batch.value(&self.year, Domain::Positive)?,
+            season_rate: seasons as f64 / &year,
+            first_season: stage - 1.0,
+            year,
+            is_fixed,
         })
     }
 }
@@ -155,32 +186,51 @@ impl Book {
         moves.add_block(first, phase, &self.law().exit);
     }
 
-    /// The premiums and the claims of a later year, if customers could always join.
-    fn yearly(&self) -> (Column, Column) {
-        let (mut income, mut exposure) = (Column::ZERO, Column::ZERO);
+    /// The mean time with 1, 2, … contracts in a later year that passes in stages, if customers could always join.
+    fn times_in_stages(&self) -> Vec<Column> {
+        let mut times = vec![Column::ZERO; self.capacity() + 1];
         // The chance of passing through each stage of the year with the next number of contracts.
         let mut joined = vec![Column::ZERO; self.seasons];
         joined[0] = Column::ONE;
-        for contracts in 0..=self.capacity() {
+        for (contracts, total) in times.iter_mut().enumerate() {
             let joining = if contracts < self.capacity() { &self.customer_rate } else { &Column::ZERO };
             let mut aged = Column::ZERO;
             for joined in &mut joined {
                 let time = (&*joined + aged) / (joining + &self.season_rate);
                 (aged, *joined) = (&time * &self.season_rate, &time * joining);
-                if contracts > 0 {
-                    income = income + &time * &self.premiums[contracts - 1];
-                    exposure = exposure + time * contracts as f64;
-                }
+                *total = &*total + time;
             }
         }
-        (income, exposure * &self.claim_rate * self.claims.mean())
+        times.split_off(1)
     }
 
-    /// The safety loading. If no customers join, it is that of a single contract, which is its limit.
+    /// The same in a fixed year. The n-th customer comes after an Erlang time.
+    fn times_in_fixed_year(&self) -> Vec<Column> {
+        let time = |contracts: usize| {
+            self.customer_rate.zip(&self.year, |rate, year| match contracts == self.capacity() {
+                _ if rate == 0.0 => 0.0,
+                true => gamma_below(contracts as f64, rate * year).1 / rate,
+                false => gamma_below(contracts as f64 + 1.0, rate * year).0 / rate,
+            })
+        };
+        (1..=self.capacity()).map(time).collect()
+    }
+
     pub fn loading(&self) -> Estimate {
-        let (income, outgo) = self.yearly();
+        match self.is_fixed {
+            true => self.loading_over(&self.times_in_fixed_year(), GAMMA_ERROR),
+            false => self.loading_over(&self.times_in_stages(), 0.0),
+        }
+    }
+
+    /// The safety loading, from such `times` with this relative `error`. If no customers join, it is that of a single
+    /// contract, which is its limit.
+    fn loading_over(&self, times: &[Column], error: f64) -> Estimate {
+        let income: Column = times.iter().zip(&self.premiums).map(|(time, premium)| time * premium).sum();
+        let exposure: Column = times.iter().zip(1..).map(|(time, contracts)| time * f64::from(contracts)).sum();
+        let outgo = exposure * &self.claim_rate * self.claims.mean();
         let single = &self.premiums[0] / (&self.claim_rate * self.claims.mean());
-        let noise = (4.0 + (self.order() as f64).sqrt()) * f64::EPSILON;
+        let noise = (4.0 + (self.order() as f64).sqrt()) * f64::EPSILON + error;
         let value = self
             .customer_rate
             .select(&(income / outgo), &single)
@@ -194,6 +244,15 @@ impl Book {
 
     /// 1 where ruin is certain.
     pub fn certain(&self) -> Column {
-        self.loading().value.zip(&self.customer_rate, |loading, joining| f64::from(loading <= 0.0 && joining > 0.0))
+        self.lacks(&self.loading())
+    }
+
+    /// 1 where the stages that stand in for a fixed year make ruin certain, and that year does not.
+    pub fn misleads(&self) -> Column {
+        self.lacks(&self.loading_over(&self.times_in_stages(), 0.0)) * self.certain().is_zero()
+    }
+
+    fn lacks(&self, loading: &Estimate) -> Column {
+        loading.value.zip(&self.customer_rate, |loading, joining| f64::from(loading <= 0.0 && joining > 0.0))
     }
 }

@@ -8,18 +8,17 @@
 mod above;
 mod below;
 mod book;
+mod fixed_year;
+mod measures;
 mod payoff;
+mod years;
 
-use above::Above;
-use below::Below;
 use book::Spec;
 
 use super::Model;
 use crate::batch::{Batch, Outcome};
-use crate::engine::transform::{Crossing, Engine, Points, Ruin, Timing};
-use crate::measure::{self, BEFORE, DEFICIT, Key, Kind, Measure, Offer, Options, Refusal};
-use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::Column;
+use crate::measure::{self, BEFORE, DEFICIT, Key, Kind, Measure, Offer, Refusal};
+use crate::numerics::estimate::Estimate;
 use crate::syntax::{Item, Read};
 
 pub(super) const KIND: super::Kind = super::Kind {
@@ -61,87 +60,12 @@ impl Model for DynamicIndividual {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let book = self.spec.on(batch)?;
-        let measures = measure::options(batch, &self.measures)?;
-        let solves = |options: &Options<'_>| {
-            if options.time.is_some() || options.horizon.any(f64::is_finite) { 500.0 } else { 1.0 }
+        let Some(seasons) = self.spec.seasons(batch)? else {
+            let book = self.spec.on(batch, 1)?;
+            let measures = measure::options(batch, &self.measures)?;
+            return measures.iter().map(|options| fixed_year::solve(batch, &self.spec, &book, options)).collect();
         };
-        let engine =
-            Engine::begin(batch, "two fluid flows, by doubling", book.order(), measures.iter().map(solves).sum())?;
-        let rhythm = book.rhythm();
-        let engine = engine.with_rhythm(&rhythm);
-        let below = Below::new(engine, &book);
-        let above = Above::new(engine, &book, &below);
-        let solver = |points: &Points, discount: &Column, surplus: &Column| {
-            let (falls, ruin) = above.falls(points, discount, surplus)?;
-            Ok(Crossing { stages: vec![worth(&falls, &ruin)], creeping: None })
-        };
-        let ruin = Ruin::new(engine, &book.stages, &solver, [book.surplus.clone(), Column::ZERO, book.certain()]);
-        let measure = |options: &Options<'_>| match options.kind {
-            Kind::Loading => Ok(book.loading()),
-            Kind::RuinDensity => density(&above, &below, options),
-            _ if options.given_ruin => ruin.given_ruin(&options.discount_rate, &options.horizon, &|ruin| {
-                gerber_shiu(&above, &below, ruin, options)
-            }),
-            _ => gerber_shiu(&above, &below, &ruin, options),
-        };
-        measures.iter().map(measure).collect()
+        let book = self.spec.on(batch, seasons)?;
+        measures::solve(batch, &book, &measure::options(batch, &self.measures)?, None)
     }
-}
-
-/// Σ weight × payoff, over the phases in which the surplus falls below 0.
-fn worth(falls: &[Transform], payoffs: &[Transform]) -> Transform {
-    falls
-        .iter()
-        .zip(payoffs)
-        .fold(Transform::real(Column::ZERO, Column::ZERO), |total, (fall, payoff)| total.plus(&fall.times(payoff)))
-}
-
-fn gerber_shiu(above: &Above<'_>, below: &Below<'_>, ruin: &Ruin<'_>, options: &Options<'_>) -> Outcome<Estimate> {
-    let Options { discount_rate: discount, horizon, .. } = options;
-    let Some(formula) = options.penalty else { return ruin.probability(discount, horizon) };
-    let transform = |points: &Points| {
-        Ok(worth(&above.falls(points, discount, &ruin.surplus)?.0, &below.penalties(points, discount, formula)?))
-    };
-    Timing { dear: true, ..Timing::new(ruin.engine, &[&ruin.surplus], &transform) }.until(horizon)
-}
-
-fn density(above: &Above<'_>, below: &Below<'_>, options: &Options<'_>) -> Outcome<Estimate> {
-    let (book, discount) = (below.book, if options.time.is_some() { &Column::ZERO } else { &options.discount_rate });
-    // How far below 0 the last fall ends.
-    let depth = options.before.as_ref().map(Column::abs);
-    let transform = |points: &Points| {
-        let (falls, ruin) = above.falls(points, discount, &book.surplus)?;
-        let mut payoffs = match (&depth, &options.deficit) {
-            (None, None) => ruin,
-            (depth, deficit) => below.densities(points, discount, depth.as_ref(), deficit.as_ref())?,
-        };
-        if let Some(contracts) = options.contracts.as_ref().map(|contracts| points.each(contracts)) {
-            for (phase, payoff) in payoffs.iter_mut().enumerate() {
-                *payoff = payoff
-                    .scaled(&contracts.is(|contracts| contracts == (1 + phase / book.stages_per_contract()) as f64));
-            }
-        }
-        Ok(worth(&falls, &payoffs))
-    };
-    let keys: Vec<&Column> =
-        [&depth, &options.deficit, &options.contracts].into_iter().flatten().chain([&book.surplus]).collect();
-    // Only premiums can make the deficit less than the depth of the fall.
-    let climb = depth
-        .as_ref()
-        .zip(options.deficit.as_ref())
-        .map_or(Column::ZERO, |(depth, deficit)| (depth - deficit).max(&Column::ZERO));
-    let timing = Timing {
-        delay: climb / book.fastest(options.contracts.as_ref()),
-        ..Timing::new(above.engine, &keys, &transform)
-    };
-    let found = match &options.time {
-        Some(time) => timing.density(time)?.discounted(&options.discount_rate, time),
-        None => timing.until(&options.horizon)?,
-    };
-    let impossible = options
-        .contracts
-        .as_ref()
-        .map_or(Column::ZERO, |count| count.is(|count| count == 0.0 || count > book.capacity() as f64));
-    Ok(found.at_most(f64::INFINITY).except(&impossible, 0.0))
 }
