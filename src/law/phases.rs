@@ -1,7 +1,9 @@
 //! The phase-type form of a law, assembled over columns.
 
+use super::Time;
 use super::chain::long_run;
 use crate::batch::{Batch, Outcome};
+use crate::numerics::uniformisation::Chain;
 use crate::program::column::{Column, Grid};
 
 pub(super) const PHASE_TYPE_LAWS: &str =
@@ -85,6 +87,28 @@ impl Phases {
             self.zero.select(&given, &self.initial[(0, j)])
         };
         Self { initial: Grid::from_fn(1, self.order(), start), zero: Column::ZERO, ..self }
+    }
+
+    /// Started in the phase that it is in after `elapsed`, given that it has not ended by then.
+    pub(super) fn after(self, elapsed: &Column, time: Time) -> Self {
+        let (order, grids) = (self.order(), [&self.initial, &self.matrix, &self.exit]);
+        let systems = grids.iter().flat_map(|grid| grid.entries()).map(Column::len).fold(elapsed.len(), usize::max);
+        let law_of = |system: usize| {
+            let numbers = |grid: &Grid| grid.entries().iter().map(|entry| entry.at(system)).collect::<Vec<_>>();
+            let pairs = (0..order * order).map(|at| (at / order, at % order)).filter(|(from, to)| from != to);
+            let moves = pairs.map(|(from, to)| (from, to, self.matrix[(from, to)].at(system)));
+            let fastest = (0..order).map(|phase| -self.matrix[(phase, phase)].at(system)).fold(0.0, f64::max);
+            let chain = match time {
+                Time::Discrete => Chain::lattice(moves, &numbers(&self.exit)),
+                Time::Continuous => Chain::continuous(fastest, moves, &numbers(&self.exit)),
+            };
+            let state = chain.evolve([numbers(&self.initial), vec![0.0]].concat(), elapsed.at(system));
+            let share: f64 = state[..order].iter().sum();
+            state[..order].iter().map(|mass| mass / share).collect()
+        };
+        let laws: Vec<Vec<f64>> = (0..systems).map(law_of).collect();
+        let initial = Grid::from_fn(1, order, |_, phase| laws.iter().map(|law| law[phase]).collect());
+        Self { initial, zero: Column::ZERO, ..self }
     }
 
     /// Started as a renewal process with these waits stands in the long run.

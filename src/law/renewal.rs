@@ -1,12 +1,12 @@
 //! Renewal arrivals: independent waits, of which the first may have a law of its own.
 
 use super::ages::by_age;
-use super::families::Stationary;
+use super::families::{Elapsed, Stationary};
 use super::family::{Law, Spec};
 use super::{DiscreteLaw, Markov, Phases, Time};
 use crate::batch::{Batch, MAX_ORDER, Outcome, shown};
 use crate::program::column::{Column, Grid};
-use crate::syntax::{Item, Read, Value};
+use crate::syntax::{Item, Number, Read, Value};
 
 /// The orders at which a wait without a phase-type form may be cut.
 const CUTS: [usize; 11] = [8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256];
@@ -15,6 +15,8 @@ const CUTS: [usize; 11] = [8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256];
 pub(super) enum First<L> {
     Ordinary,
     Stationary,
+    /// What is left of a wait that has lasted this long.
+    Elapsed(Number),
     Law(L),
 }
 
@@ -26,7 +28,12 @@ pub(super) struct RenewalSpec {
 
 impl RenewalSpec {
     pub fn read(item: &Item<'_>, time: Time) -> Read<Self> {
-        item.only(&["process", "wait", "first"])?;
+        item.only(&["process", "wait", "first", "elapsed"])?;
+        if let (Some(_), Some(elapsed)) = (item.get("first"), item.get("elapsed")) {
+            let cause = format!("`{}` has both `first` and `elapsed`, and each gives the first wait", item.key);
+            return Err(elapsed.fault(cause, "leave one out"));
+        }
+        let elapsed = item.optional("elapsed", Item::number)?.map(First::Elapsed);
         let words = [("ordinary", First::Ordinary), ("stationary", First::Stationary)];
         let first = |item: &Item<'_>| match &item.node.value {
             Value::Text(text) if words.iter().any(|word| word.0 == text) => item.word(&words),
@@ -40,7 +47,7 @@ impl RenewalSpec {
         };
         Ok(Self {
             wait: Spec::read(&item.need("wait")?, time)?,
-            first: item.optional("first", first)?.unwrap_or(First::Ordinary),
+            first: item.optional("first", first)?.or(elapsed).unwrap_or(First::Ordinary),
         })
     }
 
@@ -54,6 +61,7 @@ impl RenewalSpec {
         let first = match &self.first {
             First::Ordinary => None,
             First::Law(spec) => Some(checked(spec)?),
+            First::Elapsed(elapsed) => Some(Elapsed::of(&wait, elapsed, batch)?),
             First::Stationary => {
                 let why =
                     |_| format!("{} has an infinite mean, so the first wait cannot be \"stationary\"", wait.key());
@@ -61,7 +69,9 @@ impl RenewalSpec {
                 Some(wait.within(Stationary, Vec::new()))
             }
         };
-        Ok(Renewal { wait, first, stationary: matches!(self.first, First::Stationary) })
+        let elapsed =
+            first.as_ref().filter(|_| matches!(self.first, First::Elapsed(_))).map(|law| law.values[0].clone());
+        Ok(Renewal { wait, first, stationary: matches!(self.first, First::Stationary), elapsed })
     }
 }
 
@@ -84,12 +94,14 @@ pub(super) struct Renewal {
     /// None if it is like the others.
     pub first: Option<Law>,
     stationary: bool,
+    /// How long the first wait has lasted at time 0, if it is the rest of an ordinary one.
+    elapsed: Option<Column>,
 }
 
 impl Renewal {
-    /// The first wait, if it needs phases of its own.
+    /// The first wait, if it needs phases of its own in the exact form.
     fn separate_first(&self) -> Option<&Law> {
-        self.first.as_ref().filter(|_| !self.stationary)
+        self.first.as_ref().filter(|_| !self.stationary && self.elapsed.is_none())
     }
 
     pub fn order(&self) -> Column {
@@ -102,6 +114,8 @@ impl Renewal {
         let mut markov = join(&wait, self.separate_first().map(|first| first.phases(batch)).transpose()?.as_ref());
         if self.stationary {
             markov.initial = wait.in_equilibrium(batch)?.initial;
+        } else if let Some(elapsed) = &self.elapsed {
+            markov.initial = wait.after(elapsed, self.wait.time).initial;
         }
         Ok(markov)
     }
@@ -112,7 +126,7 @@ impl Renewal {
             return self.markov(batch);
         }
         let (wait, wait_error) = cut(batch, &self.wait)?;
-        let first = self.separate_first().map(|first| cut(batch, first)).transpose()?;
+        let first = self.first.as_ref().filter(|_| !self.stationary).map(|first| cut(batch, first)).transpose()?;
         let error = first.as_ref().map_or(Column::ZERO, |first| first.1.clone()) + wait_error;
         let mut markov = Markov { error, ..join(&wait, first.as_ref().map(|first| &first.0)) };
         if self.stationary {

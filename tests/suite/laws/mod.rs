@@ -1,6 +1,7 @@
 //! Laws as a sweep file gives them, against distribution functions from `statrs`.
 
 mod compound;
+mod elapsed;
 mod families;
 mod fits;
 mod named;
