@@ -18,6 +18,8 @@ pub(crate) enum Kind {
     Drawdown,
     RuinBeforeDrawdown,
     Occupation,
+    /// Also called `occupation`: in discrete time it counts the visits to a level.
+    Visits,
     PremiumIncome,
     RateProbability,
     MeanPremium,
@@ -47,6 +49,7 @@ pub(crate) enum Key {
     Before,
     Deficit,
     Contracts,
+    PhaseBefore,
     Phase,
     Rate,
     Ruined,
@@ -81,7 +84,7 @@ impl Kind {
         match self {
             Self::RuinProbability => ("ruin_probability", &[], &[Horizon]),
             Self::GerberShiu => ("gerber_shiu", &[], &[Horizon, Discount, DiscountRate, Penalty, GivenRuin, Rate]),
-            Self::RuinPmf => ("ruin_pmf", &[], &[Time, Before, Deficit, Discount, Horizon]),
+            Self::RuinPmf => ("ruin_pmf", &[], &[Time, Before, Deficit, PhaseBefore, Phase, Discount, Horizon]),
             Self::RuinDensity => ("ruin_density", &[], &[Time, Before, Deficit, Contracts, DiscountRate]),
             Self::DeficitQuantile => ("deficit_quantile", &[Level], &[GivenRuin, Horizon]),
             Self::RuinTimeQuantile => ("ruin_time_quantile", &[Level], &[Horizon]),
@@ -104,6 +107,7 @@ impl Kind {
             }
             Self::RuinBeforeDrawdown => ("ruin_before_drawdown", &[Size], &[]),
             Self::Occupation => ("occupation", &[Regime], &[DiscountRate, Moment]),
+            Self::Visits => ("occupation", &[Level], &[Phase, Discount]),
             Self::PremiumIncome => ("premium_income", &[], &[Horizon, DiscountRate, Ruined]),
             Self::RateProbability => ("rate_probability", &[Rate], &[]),
             Self::MeanPremium => ("mean_premium", &[], &[]),
@@ -111,7 +115,7 @@ impl Kind {
             Self::AdjustmentCoefficient => ("adjustment_coefficient", &[], &[DiscountRate]),
             Self::CramerConstant => ("cramer_constant", &[], &[DiscountRate, Penalty]),
             Self::G => ("g", &[], &[Entry]),
-            Self::R => ("r", &[], &[Entry]),
+            Self::R => ("r", &[], &[Entry, Discount]),
             Self::DecayRate => ("decay_rate", &[], &[]),
             Self::Drift => ("drift", &[], &[]),
             Self::MeanLevel => ("mean_level", &[], &[]),
@@ -159,6 +163,7 @@ impl Key {
             Self::Before => ("before", PerRow, None),
             Self::Deficit => ("deficit", PerRow, None),
             Self::Contracts => ("contracts", PerRow, None),
+            Self::PhaseBefore => ("phase_before", PerRow, None),
             Self::Phase => ("phase", PerRow, None),
             Self::Rate => ("rate", PerRow, None),
             Self::Ruined => ("ruined", Other, None),
@@ -202,6 +207,8 @@ pub(crate) struct Offer {
     pub keys: &'static [Key],
     /// Pairs of these that it does not take after all.
     pub except: &'static [(Kind, Key)],
+    /// Which of `time`, `phase_before` and `phase` its penalties may name.
+    pub in_penalties: &'static [Key],
     /// Each `level` of an exit takes a solve of its own, and that of `exit_below` may be `inf`.
     pub solves_each_level: bool,
     /// The surplus may stay below 0 for a time before ruin, and `before` is at most 0.
@@ -216,6 +223,7 @@ impl Offer {
         kinds: &[],
         keys: &[],
         except: &[],
+        in_penalties: &[],
         solves_each_level: false,
         delays_ruin: false,
     };

@@ -1,6 +1,7 @@
 //! A measure's options on a batch, each checked against the values that it may take.
 
 use super::catalogue::{Key, Kind};
+use super::penalty::TIME;
 use super::read::Measure;
 use crate::batch::{Batch, Domain, Outcome, shown};
 use crate::program::column::Column;
@@ -44,6 +45,7 @@ pub(crate) struct Options<'a> {
     /// A phase, and a premium rate, each counted from 1.
     pub phase: Option<Column>,
     pub rate: Option<Column>,
+    pub phase_before: Option<Column>,
 }
 
 /// Each of `measures` on a batch.
@@ -58,7 +60,7 @@ impl Measure {
         match key {
             Key::Horizon => on_scale(Domain::WholeOrInf(0), Domain::NonNegativeOrInf),
             Key::Discount | Key::ClaimWeight | Key::ExcursionWeight => Domain::Probability,
-            Key::Moment | Key::Phase | Key::Rate => Domain::Whole(1),
+            Key::Moment | Key::PhaseBefore | Key::Phase | Key::Rate => Domain::Whole(1),
             Key::Contracts => Domain::Whole(0),
             Key::Size => Domain::Positive,
             Key::AtLeast => on_scale(Domain::Whole(i32::MIN), Domain::Finite),
@@ -100,12 +102,17 @@ impl Measure {
             overshoot: given(Key::Overshoot)?,
             phase: given(Key::Phase)?,
             rate: given(Key::Rate)?,
+            phase_before: given(Key::PhaseBefore)?,
         };
         if let Some(before) = options.before.as_ref().filter(|_| self.offer.delays_ruin) {
             let meaning = "it is the surplus just after its last fall below 0";
             let why =
                 |row| format!("{}.before is {} but must be at most 0: {meaning}", self.name, shown(before.at(row)));
             batch.require(before, |before| before <= 0.0, why)?;
+        }
+        if self.penalty_uses(TIME) {
+            let why = |_| format!("{}.horizon is inf but must be finite, since the penalty uses `time`", self.name);
+            batch.require_within(&options.horizon, 0.0, f64::MAX, why)?;
         }
         options.limit_moment(batch, MAX_MOMENT)?;
         Ok(options)
@@ -121,14 +128,24 @@ impl Options<'_> {
         Err(batch.invalid(format!("{}.moment is {} but must be at most {most}", self.name, self.moment)))
     }
 
-    /// Rejects the rows whose `phase` or `rate`, as `key` says, is past the last of `count`. `what` names those.
+    /// Rejects the rows whose `phase`, `phase_before` or `rate`, as `key` says, is past the last of `count`. `what` names those.
     pub fn limit_index(&self, batch: &Batch<'_>, key: Key, count: usize, what: &str) -> Outcome<()> {
-        let Some(index) = (if key == Key::Rate { &self.rate } else { &self.phase }) else { return Ok(()) };
+        let index = match key {
+            Key::Rate => &self.rate,
+            Key::PhaseBefore => &self.phase_before,
+            _ => &self.phase,
+        };
+        let Some(index) = index else { return Ok(()) };
         let why = |row| {
             let (name, key, index) = (self.name, key.name(), shown(index.at(row)));
             format!("{name}.{key} is {index} but must be at most {count}, the number of {what}")
         };
         batch.require_within(index, 1.0, count as f64, why)
+    }
+
+    /// Rejects the rows that name a phase past the last of `count`.
+    pub fn limit_phases(&self, batch: &Batch<'_>, count: usize) -> Outcome<()> {
+        [Key::PhaseBefore, Key::Phase].into_iter().try_for_each(|key| self.limit_index(batch, key, count, "phases"))
     }
 
     /// 1 where no option of a drawdown changes its weight from 1.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::catalogue::{Form, Key, Kind, Offer};
-use super::penalty::{self, BEFORE};
+use super::penalty::{self, BEFORE, PHASE, PHASE_BEFORE, TIME};
 use super::refusal::Refusal;
 use crate::batch::{Batch, Halt};
 use crate::program::expr::Expr;
@@ -47,21 +47,26 @@ impl Offer {
             }
         }
         let regime = |word: &Item<'_>| word.word(&[("normal", false), ("distressed", true)]);
-        Ok(Measure {
+        let measure = Measure {
             name: name.to_owned(),
             kind,
-            penalty: item.optional(Key::Penalty.name(), penalty::read)?,
+            penalty: item.optional(Key::Penalty.name(), |penalty| penalty::read(penalty, self.in_penalties))?,
             given_ruin: item.optional(Key::GivenRuin.name(), Item::flag)?.unwrap_or(false),
             in_distress: item.optional(Key::Regime.name(), regime)?.unwrap_or(false),
             ruined: item.optional(Key::Ruined.name(), Item::flag)?.unwrap_or(false),
             offer: self,
             numbers,
             span: item.node.span.clone(),
-        })
+        };
+        if measure.penalty_uses(TIME) && !measure.may_set(Key::Horizon) {
+            let remedy = "add one; for all time there are `discount` and `ruin_time_mean`";
+            return Err(item.fault("a penalty that uses `time` needs a finite `horizon`", remedy));
+        }
+        Ok(measure)
     }
 
     fn read_kind(&self, item: &Item<'_>) -> Read<Kind> {
-        let known: Vec<&str> = self.kinds.iter().map(|kind| kind.name()).collect();
+        let known: Vec<&str> = self.kinds.iter().map(|kind| kind.name()).chain(["formula"]).collect();
         let word = if item.is_table() { item.need("kind")? } else { item.clone() };
         let text = word.text().map_err(|_| word.expected("a kind of measure", &format!("\"{}\"", known[0])))?;
         let unknown =
@@ -122,6 +127,12 @@ impl Measure {
     /// Whether it looks at the surplus before ruin.
     pub fn needs_before(&self) -> bool {
         self.number(Key::Before).is_some() || self.penalty_uses(BEFORE)
+    }
+
+    /// Whether it tells phases apart.
+    pub fn needs_phases(&self) -> bool {
+        let is_given = [Key::PhaseBefore, Key::Phase].into_iter().any(|key| self.number(key).is_some());
+        is_given || self.penalty_uses(PHASE_BEFORE) || self.penalty_uses(PHASE)
     }
 
     /// Stops the run before it starts.

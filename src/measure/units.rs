@@ -1,6 +1,7 @@
 //! Measures on a lattice whose unit is a fraction of the user's unit of money.
 
 use super::catalogue::{Key, Kind};
+use super::penalty::{BEFORE, DEFICIT};
 use super::read::Measure;
 use crate::batch::{Batch, Outcome};
 use crate::numerics::estimate::Estimate;
@@ -19,9 +20,11 @@ impl Measure {
             *number = batch.in_parts(number, parts)?;
         }
         measure.penalty = self.penalty.as_ref().map(|penalty| {
-            let in_units = |slot: usize| match slot < penalty.first_variable {
-                true => Expr::Name(slot),
-                false => Expr::Binary(Binary::Divide, Expr::Name(slot).into(), Expr::Constant(parts as f64).into()),
+            let in_units = |slot: usize| match slot.checked_sub(penalty.first_variable) {
+                Some(BEFORE | DEFICIT) => {
+                    Expr::Binary(Binary::Divide, Expr::Name(slot).into(), Expr::Constant(parts as f64).into())
+                }
+                _ => Expr::Name(slot),
             };
             Formula { expr: penalty.expr.substituted(&in_units), ..penalty.clone() }
         });

@@ -204,16 +204,23 @@ impl Solver<'_> {
         }
         let plain = matches!(payoffs[0], Payoff::One);
         let pass = Pass::new(self, barriers(places), places.depth, if plain { 0 } else { payoffs.len() + 2 })?;
-        let (extent, mut found) = (pass.extent(attempt), Vec::new());
+        let (mut extent, mut found) = (pass.extent(attempt), Vec::new());
+        let is_at_ruin = !matches!(payoffs[0], Payoff::Visits { .. });
+        if !is_at_ruin {
+            extent.levels = pass.levels();
+        }
         for payoff in payoffs.iter().filter(|_| !plain) {
             found.extend(sources(self.batch, self.risk, payoff, extent)?);
         }
         let (roles, found): (Vec<Role>, Vec<Source>) = found.into_iter().unzip();
         let undiscounted = entrywise!(factor = self.discount.re => factor.equals(1.0) & !self.discount.slope);
         let lift = undiscounted * self.risk.classes(self.batch)?.certain(true);
-        let lift = lift.any(|lift| lift != 0.0).then(|| pass.uploader.device.upload_scalar(&lift));
+        let lift = (is_at_ruin && lift.any(|lift| lift != 0.0)).then(|| pass.uploader.device.upload_scalar(&lift));
         let rewards = |premiums: &[usize]| Source::terms(&found, &pass.uploader, premiums, extent.levels);
         let mut totals = pass.totals(places, found.len(), &rewards, lift)?;
+        if !is_at_ruin {
+            totals = totals.into_iter().map(Transform::or_overflow).collect();
+        }
         Ok(Some(if plain { totals } else { Transform::of_sources(&roles, totals.split_off(1)) }))
     }
 

@@ -17,6 +17,16 @@ struct Patterns {
 }
 
 impl Risk {
+    /// 1 where ruin is certain from every level, with a barrier or without one.
+    pub fn is_doomed(&self, batch: &Batch<'_>, under_barrier: bool) -> Outcome<Column> {
+        Ok(self.classes(batch)?.certain(under_barrier))
+    }
+
+    /// 1 where no phases that it can end in drift down.
+    pub fn is_lasting(&self, batch: &Batch<'_>) -> Outcome<Column> {
+        Ok(self.classes(batch)?.closed.iter().fold(Column::ONE, |all, class| all.min(&class.lasting())))
+    }
+
     /// The long run of the phases.
     pub(super) fn classes(&self, batch: &Batch<'_>) -> Outcome<Rc<Classes>> {
         if let Some(classes) = self.classes.get() {

@@ -25,13 +25,29 @@ pub(crate) const OFFER: Offer = {
             RuinTimeQuantile,
             RuinTimeMean,
             SurplusTail,
+            Visits,
             Dividends,
             ExitAbove,
             ExitBelow,
             Loading,
             AdjustmentCoefficient,
         ],
-        keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level, AtLeast],
+        keys: &[
+            Horizon,
+            Discount,
+            Penalty,
+            GivenRuin,
+            Moment,
+            Time,
+            Before,
+            Deficit,
+            PhaseBefore,
+            Phase,
+            Level,
+            AtLeast,
+        ],
+        except: &[(ExitAbove, Phase), (ExitBelow, Phase)],
+        in_penalties: &[Time, PhaseBefore, Phase],
         ..Offer::DISCRETE
     }
 };
@@ -68,6 +84,7 @@ impl Measures {
         let mut ultimate = Vec::new();
         if timed.contains(&false) {
             let risk = source.lower(batch, None)?;
+            those(false).try_for_each(|measure| measure.limit_phases(batch, risk.phases()))?;
             let solvers = Ultimate::new(batch, &risk);
             ultimate = those(false).map(|measure| over_all_time(&solvers, measure)).collect::<Outcome<_>>()?;
         }
@@ -92,6 +109,7 @@ fn over_all_time(ultimate: &Ultimate<'_>, measure: &Options<'_>) -> Outcome<Esti
         Kind::GerberShiu | Kind::RuinPmf => ultimate.gerber_shiu(measure),
         Kind::DeficitQuantile => ultimate.deficit_quantile(measure),
         Kind::RuinTimeMean => ultimate.mean_time(measure.name),
+        Kind::Visits => ultimate.visits(measure),
         Kind::Dividends => ultimate.dividends(measure),
         Kind::ExitAbove | Kind::ExitBelow => ultimate.exit(measure),
         Kind::Loading => lundberg::loading(ultimate.batch, ultimate.risk),
@@ -101,6 +119,6 @@ fn over_all_time(ultimate: &Ultimate<'_>, measure: &Options<'_>) -> Outcome<Esti
 }
 
 /// The rate matrices R₁ to R_c side by side, and the relative error of their entries. The claims must be bounded.
-pub(crate) fn rate_matrices(batch: &Batch<'_>, risk: &Risk) -> Outcome<(Mat, Column)> {
-    Solver::new(batch, risk, Discount::real(Column::ONE)).rate_matrices()
+pub(crate) fn rate_matrices(batch: &Batch<'_>, risk: &Risk, discount: &Column) -> Outcome<(Mat, Column)> {
+    Solver::new(batch, risk, Discount::real(discount.clone())).rate_matrices()
 }

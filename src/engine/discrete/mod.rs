@@ -27,3 +27,4 @@ pub(crate) use measures::{Measures, OFFER, rate_matrices};
 pub(crate) use method::Method;
 pub(crate) use residues::MeanPenalties;
 pub(crate) use risk::{Lower, Risk, Start, Stream};
+pub(crate) use ruin::worst_probability;

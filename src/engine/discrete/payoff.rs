@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::batch::Batch;
+use crate::measure::penalty::Transition;
 use crate::program::column::Column;
 use crate::syntax::Formula;
 
@@ -17,6 +18,12 @@ pub(super) enum Payoff<'a> {
     Point {
         before: Option<Column>,
         deficit: Option<Column>,
+        phases: Transition,
+    },
+    /// Not at ruin, but 1 for each time before it with this surplus, in this phase or any.
+    Visits {
+        surplus: Column,
+        phase: Option<usize>,
     },
 }
 
@@ -37,9 +44,12 @@ impl Payoff<'_> {
             };
             let payoff = match self {
                 Self::Beyond(deficit) => Self::Beyond(slot(deficit)),
-                Self::Point { before, deficit } => {
-                    Self::Point { before: before.as_ref().map(&mut slot), deficit: deficit.as_ref().map(&mut slot) }
-                }
+                Self::Point { before, deficit, phases } => Self::Point {
+                    before: before.as_ref().map(&mut slot),
+                    deficit: deficit.as_ref().map(&mut slot),
+                    phases: *phases,
+                },
+                Self::Visits { surplus, phase } => Self::Visits { surplus: slot(surplus), phase: *phase },
                 _ => self.clone(),
             };
             let group = *known.entry(key).or_insert(groups.len());

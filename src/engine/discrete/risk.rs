@@ -7,6 +7,7 @@ use super::classes::Classes;
 use super::method::Method;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::law::DiscreteLaw;
+use crate::measure::penalty::Transition;
 use crate::program::column::{Column, Grid};
 use crate::syntax::Number;
 
@@ -134,11 +135,23 @@ impl Risk {
 
     /// Each law once, with the probability in each phase of a claim that has it.
     pub(super) fn laws(&self) -> Vec<Stream> {
+        self.laws_by(Transition::ANY)
+    }
+
+    /// The same for the claims that come with this transition.
+    pub(super) fn laws_by(&self, transition: Transition) -> Vec<Stream> {
         let mut laws: Vec<Stream> = Vec::new();
-        for stream in &self.streams {
+        for mut stream in self.streams.iter().cloned() {
+            for (phase, from) in stream.from.iter_mut().enumerate() {
+                *from = match transition.to {
+                    _ if !transition.may_start_in(phase) => Column::ZERO,
+                    Some(to) => &*from * &self.landings[(stream.landing, to)],
+                    None => continue,
+                };
+            }
             match laws.iter_mut().find(|known| known.law == stream.law) {
                 Some(known) => known.from = known.from.iter().zip(&stream.from).map(|(a, b)| a + b).collect(),
-                None => laws.push(stream.clone()),
+                None => laws.push(stream),
             }
         }
         laws

@@ -8,9 +8,10 @@ use super::planner::NEGLIGIBLE;
 use super::risk::Risk;
 use super::transform::{Payoff, Solver};
 use crate::batch::{Batch, Outcome};
+use crate::measure::penalty::Transition;
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Transform};
-use crate::program::column::{Column, entrywise};
+use crate::program::column::{Column, Grid, entrywise};
 
 /// A risk process on a batch, with the solves that its measures share.
 pub(super) struct Ultimate<'a> {
@@ -23,6 +24,18 @@ pub(super) struct Ultimate<'a> {
 /// The probability of ruin at any time.
 pub(super) fn probability(batch: &Batch<'_>, risk: &Risk) -> Outcome<Estimate> {
     Ultimate::new(batch, risk).probability()
+}
+
+/// A bound on that probability from `level`, in the worst of the phases that can be reached.
+pub(crate) fn worst_probability(batch: &Batch<'_>, risk: &Risk, level: f64) -> Outcome<Column> {
+    let (classes, mut risk) = (risk.classes(batch)?, risk.clone());
+    let count = classes.reached.iter().filter(|&&reached| reached).count() as f64;
+    risk.surplus = level.into();
+    risk.initial =
+        Grid::row_vector(classes.reached.iter().map(|&reached| (f64::from(reached) / count).into()).collect());
+    // The sum over the phases covers the worst of them.
+    let mean = probability(batch, &risk)?;
+    Ok((mean.value * (1.0 + mean.relative_error) * count).min(&Column::ONE))
 }
 
 impl Transform {
@@ -112,13 +125,49 @@ impl<'a> Ultimate<'a> {
         Ok((Rc::new(solver), ruin))
     }
 
+    /// The phase, from 0, that an option names. It splits the batch until there is only one.
+    fn phase(&self, option: &Option<Column>) -> Outcome<Option<usize>> {
+        option.as_ref().map(|phase| Ok(self.batch.uniform(phase)? as usize - 1)).transpose()
+    }
+
+    /// The discounted visits to a surplus before ruin: an entry of the fundamental matrix (Kim 2019, §2.2.3).
+    pub fn visits(&self, measure: &Options<'_>) -> Outcome<Estimate> {
+        let (batch, solver) = (self.batch, self.solver(&measure.discount_factor));
+        let classes = self.risk.classes(batch)?;
+        let safe: Vec<_> = classes.closed.iter().filter(|class| !class.falls && !class.killed).collect();
+        for class in safe.iter().filter(|_| self.risk.barrier.is_none()) {
+            let why = |_| {
+                format!(
+                    "{} needs a `barrier` here, since in some phases the surplus neither drifts nor falls",
+                    measure.name
+                )
+            };
+            batch.fail_unless(&class.drift, |drift| drift != 0.0, why)?;
+        }
+        let payoff = Payoff::Visits { surplus: measure.level.clone(), phase: self.phase(&measure.phase)? };
+        let found = solver.ruin(&payoff)?.truncated_estimate();
+        if safe.is_empty() {
+            return Ok(found);
+        }
+        // Visits without end are cut short only by the kernel's trace of killing.
+        let endless = entrywise!(visits = found.value => visits.above(1.0 / solver.tiny().sqrt()));
+        Ok(if safe.len() == classes.closed.len() {
+            found.except(&endless, f64::INFINITY)
+        } else {
+            // They might also be a vast number of visits in a class that is ruined in the end.
+            let found = found.except(&endless, f64::INFINITY);
+            Estimate { relative_error: found.relative_error + endless, ..found }
+        })
+    }
+
     /// Also `ruin_pmf`, whose penalty is an indicator.
     pub fn gerber_shiu(&self, measure: &Options<'_>) -> Outcome<Estimate> {
         let (batch, mut solver) = (self.batch, self.solver(&measure.discount_factor));
+        let phases = Transition { from: self.phase(&measure.phase_before)?, to: self.phase(&measure.phase)? };
         let payoff = match (measure.penalty, measure.before.clone(), measure.deficit.clone()) {
             (Some(formula), ..) => Payoff::Penalty(formula),
-            (None, None, None) => Payoff::One,
-            (None, before, deficit) => Payoff::Point { before, deficit },
+            (None, None, None) if phases == Transition::ANY => Payoff::One,
+            (None, before, deficit) => Payoff::Point { before, deficit, phases },
         };
         let plain = matches!(payoff, Payoff::One);
         let undiscounted = (plain || measure.given_ruin)

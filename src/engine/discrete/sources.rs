@@ -8,7 +8,7 @@ use super::upload::Uploader;
 use crate::batch::{Batch, Outcome};
 use crate::kernel::ladder::Series;
 use crate::law::DiscreteLaw;
-use crate::measure::penalty::Penalty;
+use crate::measure::penalty::{Penalty, Transition};
 use crate::numerics::series::Sums;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::Mat;
@@ -29,7 +29,8 @@ pub(super) struct Extent {
 struct Part {
     /// The probability of a claim with this law, by phase.
     from: Vec<Column>,
-    premium: usize,
+    /// None for what a phase is paid whatever its premium.
+    premium: Option<usize>,
     /// By level, with the systems fastest if they differ.
     terms: Column,
     beyond: Column,
@@ -40,6 +41,8 @@ struct Part {
 pub(super) struct Source {
     levels: usize,
     parts: Vec<Part>,
+    /// Whether it is paid at the start of a period, and not at its end.
+    is_early: bool,
 }
 
 /// What a source stands for.
@@ -73,8 +76,8 @@ impl Role {
     }
 }
 
-/// Each law with each premium that its claims can come with.
-fn pairs(risk: &Risk) -> Vec<(Stream, usize)> {
+/// Each law with each premium that its claims can come with, in this transition.
+fn pairs(risk: &Risk, transition: Transition) -> Vec<(Stream, usize)> {
     let with_premiums = |law: Stream| {
         let used = law.from.iter().zip(&risk.premiums).filter(|(from, _)| from.any(|from| from != 0.0));
         let mut premiums: Vec<usize> = used.map(|(_, &premium)| premium).chain(risk.early.then_some(0)).collect();
@@ -82,7 +85,7 @@ fn pairs(risk: &Risk) -> Vec<(Stream, usize)> {
         premiums.dedup();
         premiums.into_iter().map(move |premium| (law.clone(), premium))
     };
-    risk.laws().into_iter().flat_map(with_premiums).collect()
+    risk.laws_by(transition).into_iter().flat_map(with_premiums).collect()
 }
 
 /// The sources of a payoff whose columns run over the systems: its value first, and then any that qualify it.
@@ -96,19 +99,22 @@ pub(super) fn sources(
         return Ok(vec![(Role::Value, Source::plain(risk, payoff, extent))]);
     };
     let mut found = Vec::new();
-    for (law, premium) in pairs(risk) {
-        let values: Vec<Column> = law.size.all_values().into_iter().cloned().collect();
-        let tables = batch.case_by_case(&values, formula, |batch, values| {
-            by_role(Penalty { batch, formula, shift: risk.shift }, &law.size.in_case(values), premium, extent)
-        })?;
-        found.push((law.from, premium, tables));
+    for transition in Transition::all_in(formula, risk.phases()) {
+        let formula = &transition.penalty(formula);
+        for (law, premium) in pairs(risk, transition) {
+            let values: Vec<Column> = law.size.all_values().into_iter().cloned().collect();
+            let tables = batch.case_by_case(&values, formula, |batch, values| {
+                by_role(Penalty { batch, formula, shift: risk.shift }, &law.size.in_case(values), premium, extent)
+            })?;
+            found.push((law.from, premium, tables));
+        }
     }
     let source = |role: Role| {
         let part = |(from, premium, tables): &(Vec<Column>, usize, Vec<Column>)| {
             let [terms, beyond] = [0, 1].map(|which| tables[2 * role as usize + which].clone());
-            Part { from: from.clone(), premium: *premium, terms, beyond, moment: Column::ZERO }
+            Part { from: from.clone(), premium: Some(*premium), terms, beyond, moment: Column::ZERO }
         };
-        (role, Source { levels: extent.levels, parts: found.iter().map(part).collect() })
+        (role, Source { levels: extent.levels, parts: found.iter().map(part).collect(), is_early: false })
     };
     let mut sources = vec![source(Role::Value)];
     if sources[0].1.any(|value| value < 0.0) {
@@ -140,11 +146,28 @@ fn stand_in(terms: &Column, levels: usize) -> Column {
     terms.slice(terms.len() - terms.len().div_ceil(levels)..terms.len()) * (4.0 * levels as f64)
 }
 
+/// 1 at `level` and 0 at the others of so many `levels`, with `width` entries for each.
+fn only_at(level: &Column, levels: usize, width: usize) -> Column {
+    points(levels, width, |own| own).zip(level, |own, level| f64::from(own == level))
+}
+
 impl Source {
     /// For any payoff but a penalty.
     pub fn plain(risk: &Risk, payoff: &Payoff<'_>, extent: Extent) -> Self {
-        let part = |(law, premium): (Stream, usize)| Part::plain(&law, premium, risk.shift as f64, payoff, extent);
-        Self { levels: extent.levels, parts: pairs(risk).into_iter().map(part).collect() }
+        let (levels, shift) = (extent.levels, risk.shift as f64);
+        let transition = match payoff {
+            Payoff::Visits { surplus, phase } => {
+                let from = (0..risk.phases()).map(|own| f64::from(phase.is_none_or(|phase| phase == own)).into());
+                let terms = only_at(&(surplus - shift), levels, surplus.len());
+                let part =
+                    Part { from: from.collect(), premium: None, terms, beyond: Column::ZERO, moment: Column::ZERO };
+                return Self { levels, parts: vec![part], is_early: true };
+            }
+            Payoff::Point { phases, .. } => *phases,
+            _ => Transition::ANY,
+        };
+        let part = |(law, premium): (Stream, usize)| Part::plain(&law, premium, shift, payoff, extent);
+        Self { levels, parts: pairs(risk, transition).into_iter().map(part).collect(), is_early: false }
     }
 
     fn any(&self, test: impl Fn(f64) -> bool) -> bool {
@@ -154,12 +177,13 @@ impl Source {
     /// The parts that these premiums use, each with its probabilities as a row.
     fn used(&self, premiums: &[usize]) -> impl Iterator<Item = (&Part, Grid)> {
         self.parts.iter().map(move |part| {
-            let from = |_, i: usize| if premiums[i] == part.premium { part.from[i].clone() } else { Column::ZERO };
+            let is_used = |i: usize| part.premium.is_none_or(|premium| premium == premiums[i]);
+            let from = |_, i: usize| if is_used(i) { part.from[i].clone() } else { Column::ZERO };
             (part, Grid::from_fn(1, premiums.len(), from))
         })
     }
 
-    /// A row for each source, with so many levels side by side; discounted by one period.
+    /// A row for each source, with so many levels side by side; discounted to the start of the period.
     pub fn terms(sources: &[Self], uploader: &Uploader<'_>, premiums: &[usize], levels: usize) -> Mat {
         let (device, m) = (&uploader.device, premiums.len());
         let terms = device.zeros(sources.len(), levels * m);
@@ -170,7 +194,7 @@ impl Source {
                 out.add_product(&table, &device.upload(&from));
             }
         }
-        uploader.discounted(&terms)
+        if sources.iter().any(|source| source.is_early) { terms } else { uploader.discounted(&terms) }
     }
 
     /// The same with their totals over the higher levels.
@@ -199,17 +223,15 @@ impl Part {
         };
         let (mut beyond, mut moment) = (Column::ZERO, Column::ZERO);
         let terms = match payoff {
-            Payoff::Point { before: Some(before), deficit } => {
+            Payoff::Point { before: Some(before), deficit, .. } => {
                 let level = before - shift;
                 let mass = match deficit {
                     Some(deficit) => law.pmf_at(&(&level + ahead + deficit + shift)) * deficit.is(|d| d + shift > 0.0),
                     None => law.tail_at(&(&level + ahead)),
                 };
-                let width = mass.len().max(level.len());
-                let here = points(levels, width, |level| level).zip(&level, |x, level| f64::from(x == level));
-                here * mass
+                only_at(&level, levels, mass.len().max(level.len())) * mass
             }
-            Payoff::Point { before: None, deficit: Some(deficit) } => {
+            Payoff::Point { before: None, deficit: Some(deficit), .. } => {
                 let (overshoot, possible) = (deficit + shift, deficit.is(|deficit| deficit + shift > 0.0));
                 beyond = law.tail_at(&(&overshoot + (end - 1.0))) * &possible;
                 along(&overshoot, &|sizes| law.pmf_at(sizes) * &possible)
@@ -230,6 +252,6 @@ impl Part {
             }
         };
         let beyond = beyond.is_finite().select(&beyond, &stand_in(&terms, levels));
-        Self { from: stream.from.clone(), premium, terms, beyond, moment }
+        Self { from: stream.from.clone(), premium: Some(premium), terms, beyond, moment }
     }
 }

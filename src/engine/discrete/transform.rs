@@ -128,7 +128,9 @@ impl<'a> Solver<'a> {
         let (systems, instances) = (self.batch.systems(), self.batch.systems() * self.discount.copies);
         let groups = payoff.by_slot(self.batch);
         let highest = match payoff {
-            Payoff::Point { before: Some(before), .. } => self.risk.surplus.max(before),
+            Payoff::Point { before: Some(surplus), .. } | Payoff::Visits { surplus, .. } => {
+                self.risk.surplus.max(surplus)
+            }
             _ => self.risk.surplus.clone(),
         };
         let solve = |payoffs: &[&Payoff<'_>], places: &Places, attempt| match places.barrier {

@@ -14,7 +14,7 @@ use super::transform::{Payoff, Places, Solver};
 use super::upload::Uploader;
 use crate::batch::{Outcome, Plan};
 use crate::kernel::ladder::{Descent, Factors, Rates};
-use crate::measure::penalty::{BEFORE, DEFICIT, Penalty};
+use crate::measure::penalty::{BEFORE, DEFICIT, PHASE, PHASE_BEFORE, Penalty, Transition};
 use crate::numerics::estimate::Transform;
 use crate::program::column::{Column, entrywise};
 use crate::program::matrix::Mat;
@@ -59,12 +59,13 @@ impl Solver<'_> {
 
     /// Whether [`by_claim_phase`](Self::by_claim_phase) is the way to this payoff.
     pub fn has_closed_form(&self, payoff: &Payoff<'_>) -> Outcome<bool> {
-        let needs_before = match payoff {
-            Payoff::Penalty(formula) => formula.uses_variable(BEFORE),
-            Payoff::Point { before, .. } => before.is_some(),
+        let needs_visits = match payoff {
+            Payoff::Penalty(formula) => [BEFORE, PHASE_BEFORE, PHASE].iter().any(|&name| formula.uses_variable(name)),
+            Payoff::Point { before, phases, .. } => before.is_some() || *phases != Transition::ANY,
+            Payoff::Visits { .. } => true,
             Payoff::One | Payoff::Beyond(_) => false,
         };
-        Ok(!needs_before && self.qbd_order()?.is_some())
+        Ok(!needs_visits && self.qbd_order()?.is_some())
     }
 
     /// The payoff from the claim's phase at ruin, if that settles it.
@@ -137,7 +138,7 @@ impl Solver<'_> {
         attempt: u32,
     ) -> Outcome<Option<Vec<Transform>>> {
         let (batch, risk) = (self.batch, self.risk);
-        batch.never_compiled("without a barrier, it needs phase-type claims and no `before`");
+        batch.never_compiled("without a barrier, it needs phase-type claims, and no `before`, phases or visits");
         if self.rescaled {
             return Err(batch.failed("ruin is too rare here to condition this penalty on it; use a lower surplus"));
         }
@@ -146,14 +147,26 @@ impl Solver<'_> {
             Payoff::Penalty(formula) => Some(Penalty { batch, formula, shift: risk.shift }),
             _ => None,
         };
-        reach.margin = reach.margin.max(penalty.map_or(Ok([0, 0]), |penalty| penalty.kinks())?[BEFORE]);
+        if let Some(penalty) = penalty {
+            for transition in Transition::all_in(penalty.formula, risk.phases()) {
+                let formula = &transition.penalty(penalty.formula);
+                reach.margin = reach.margin.max(Penalty { formula, ..penalty }.kinks()?[BEFORE]);
+            }
+        }
         let (band, margin) = (reach.band(batch, highest)?, reach.margin << (2 * attempt));
         let levels = if band == 0 { reach.support } else { (band + margin).min(reach.support) };
-        let top = places.surplus.largest() + 1.0;
+        // Ruin comes only from the levels that a claim can span, but any level can be visited.
+        let paying = match payoffs[0] {
+            Payoff::Visits { .. } => {
+                batch.uniform(&highest.map(|level| planner::power_above(level.max(255.0), 2.0)))?
+            }
+            _ => 0.0,
+        };
+        let (paying, top) = (levels.max(paying as usize), places.surplus.largest() + 1.0);
         let (order, columns) = (self.qbd_order()?, payoffs.len() + 2);
         let plan = |top: f64| match order {
-            Some(d) => planner::occupation_plan(risk, d, levels, top, columns),
-            None => planner::ladder_plan(risk, margin.min(levels), levels, top, columns),
+            Some(d) => planner::occupation_plan(risk, d, paying, top, columns),
+            None => planner::ladder_plan(risk, margin.min(levels), paying, top, columns),
         };
         let complete = margin / 4 >= reach.support && penalty.is_none_or(|penalty| !penalty.uses(DEFICIT));
         let terms = penalty
@@ -169,7 +182,7 @@ impl Solver<'_> {
         let factored = self.factored(margin.min(levels), levels, plan(top))?;
         let (device, uploader) = (&factored.device, Uploader::new(risk, &factored.device, &self.discount));
 
-        let extent = Extent { levels, beyond: levels < reach.support, moment: self.discount.slope, attempt };
+        let extent = Extent { levels: paying, beyond: levels < reach.support, moment: self.discount.slope, attempt };
         let found = payoffs.iter().map(|payoff| sources(batch, risk, payoff, extent)).collect::<Outcome<Vec<_>>>()?;
         let (roles, found): (Vec<_>, Vec<_>) = found.into_iter().flatten().unzip();
         let series = Source::series(&found, &uploader, uploader.lasting(batch)?, extent);

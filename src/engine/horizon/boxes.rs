@@ -11,7 +11,7 @@
 
 use super::search::{LONGEST_CONE, Search, Step, fading, fits};
 use super::walk::ROUNDINGS;
-use super::{AGES, Case, Extent, FUNDS, LEVELS, Lattice, MAX_WORK, Payoff, Query, Size, Stake, Tally};
+use super::{AGES, Case, Extent, FUNDS, LEVELS, Lattice, MAX_WORK, Payoff, Query, Size, Stake, Tally, Trend};
 use crate::numerics::estimate::Reading;
 
 /// The least size along the levels and the fund.
@@ -29,6 +29,8 @@ const RARE: f64 = 1e-3;
 const AMPLE: f64 = 256.0;
 /// A sum that takes longer than this has lost all its digits to rounding, and its error says so.
 const LONGEST_SUM: f64 = 1.0 / (ROUNDINGS * f64::EPSILON);
+/// Over all time a path may be ruined from far above its box, so a penalty is examined on so many times its levels.
+const FAR_ABOVE: f64 = 16.0;
 /// A value below this is written as 0.
 const NEGLIGIBLE: f64 = 1e-300;
 
@@ -51,7 +53,7 @@ impl Search<'_> {
             let first = (2.0 * least[axis].min(reach[axis]).log2().ceil().exp2()).max(LEAST);
             // Given long enough, a path that is held under a bound comes back, and a smaller box is wasted.
             let returns = periods == f64::INFINITY || (periods > LONGEST_CONE && bound[axis] <= NEAR_BOUND * first);
-            if returns { bound[axis] } else { first }
+            if returns && bound[axis].is_finite() { bound[axis] } else { first }
         }))
     }
 
@@ -88,6 +90,7 @@ impl Search<'_> {
     pub fn by_boxes(&mut self, spectral: bool) -> Step<Reading> {
         let Query { case, horizon, .. } = *self.query;
         let (reach, mut extent, mut last) = (self.reach(horizon), self.first_box(), None);
+        let mut best = Reading::UNKNOWN;
         loop {
             let is_cut = [LEVELS, FUNDS].iter().any(|&axis| extent[axis] < reach[axis]);
             let size = self.box_size(extent, spectral);
@@ -110,6 +113,9 @@ impl Search<'_> {
             if !inside.relative_error.is_finite() {
                 return self.last_word(last);
             }
+            if self.is_open_ended() && self.pays_for_ever(lattice)? {
+                return Ok(Reading::exact(f64::INFINITY));
+            }
             // Three axes share what the roundings leave of the tolerance.
             let share = (0.25 * (self.tolerance - inside.relative_error)).max(0.25 * inside.relative_error);
             let allowed = (share * inside.value.abs()).max(NEGLIGIBLE);
@@ -118,7 +124,11 @@ impl Search<'_> {
             let is_short =
                 lost.map(|lost| lost.value - 2.0 * lost.absolute_error() > allowed || lost.value.is_infinite());
             if !is_short.contains(&true) {
-                return self.unless_underflowed(lattice, widened(inside, lost));
+                return Ok(self.unless_underflowed(lattice, widened(inside, lost))?.or(best));
+            }
+            // The next box may be too slow to sum, and then say less than this one.
+            if self.is_open_ended() {
+                best = best.or(widened(inside, lost));
             }
             last = Some(Trial { lattice, extent, inside, allowed });
             let ages = match is_short[AGES] {
@@ -130,6 +140,23 @@ impl Search<'_> {
             let doubled = |axis: usize| extent[axis] * if is_short[axis] { 2.0 } else { 1.0 };
             extent = self.bounded([doubled(LEVELS), ages, doubled(FUNDS)]);
         }
+    }
+
+    /// Whether nothing ends its sum, and the surplus has no bound.
+    fn is_open_ended(&self) -> bool {
+        self.query.is_unlimited() && self.reach(f64::INFINITY)[LEVELS] == f64::INFINITY
+    }
+
+    /// Whether the payoff is dividends, and some paths get away to where those never end.
+    fn pays_for_ever(&mut self, lattice: Lattice) -> Step<bool> {
+        let case = self.query.case;
+        if !matches!(case.payoff, Payoff::Dividends(_))
+            || !matches!(self.process.trend(&case)?, Some(Trend::Hovers | Trend::Rises))
+        {
+            return Ok(false);
+        }
+        let escape = Query { case: Case { payoff: Payoff::Escape(LEVELS), ..case }, ..*self.query };
+        Ok(self.read(lattice, escape, None)?.value > 0.0)
     }
 
     /// What is known when no larger box can be had. Its bounds were broken off as soon as they were too large.
@@ -182,7 +209,10 @@ impl Search<'_> {
                 Stake::at_most(moment as f64 * most.powi(moment as i32))
             }
             Payoff::Beyond(_) | Payoff::Point { .. } | Payoff::Penalty(..) => {
-                let levels = [2.0 * extent[LEVELS], self.reach(horizon)[LEVELS] + self.outline.gain + 1.0];
+                // A claim meets the surplus and the fund together.
+                let (reach, times) = (self.reach(horizon), if self.is_open_ended() { FAR_ABOVE } else { 2.0 });
+                let levels =
+                    [times * (extent[LEVELS] + extent[FUNDS]), reach[LEVELS] + reach[FUNDS] + self.outline.gain + 1.0];
                 let levels = levels.map(|levels| levels.max(1.0).log2().ceil().exp2().min(LONGEST_SUM) as usize);
                 match self.known_bounds.stakes.get(&(case, levels)) {
                     Some(stake) => stake.clone(),
@@ -198,7 +228,7 @@ impl Search<'_> {
 
     /// What a payoff of 1 adds to the value at most.
     fn weight(&self) -> f64 {
-        if self.query.tally == Tally::TimedSum { self.query.horizon } else { 1.0 }
+        if self.query.tally == Tally::TimedSum { self.query.horizon.min(LONGEST_SUM) } else { 1.0 }
     }
 
     /// The most that one path adds to the value.
@@ -250,9 +280,12 @@ impl Search<'_> {
             }
         };
         let unstepped = if earliest * fall == 0.0 { above } else { above + most * earliest * fall };
-        let payoff = self.process.leaving(&case, axis);
+        // Given all time, a path that is held back is sure to fall, which says nothing.
+        let payoff = if self.is_open_ended() { Payoff::Escape(axis) } else { self.process.leaving(&case, axis) };
         // Where ruin from the top is rare and there is ample time to get there, a pass would only say the same.
-        let is_close = payoff == Payoff::Return && fall < RARE && periods * self.outline.gain > AMPLE * extent[axis];
+        let is_close = (payoff == Payoff::Return || self.is_open_ended())
+            && fall < RARE
+            && periods * self.outline.gain > AMPLE * extent[axis];
         if unstepped <= allowed || is_close || !most.is_finite() {
             return Ok(Reading::exact(unstepped));
         }

@@ -1,12 +1,15 @@
 //! From measures to queries, and from their readings back to estimates.
 
 use super::penalty::allowance;
+use super::terms::{Penalties, Term};
 use super::{Case, FUNDS, LEVELS, Payoff, Process, Query, Share, Tally};
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::Level;
+use crate::measure::penalty::Transition;
 use crate::measure::quantile::{Pace, Verdict, least_passing, level_rounding};
 use crate::measure::{Kind, Options};
 use crate::numerics::estimate::{Estimate, Reading};
+use crate::numerics::total::Total;
 use crate::program::column::Column;
 
 /// The highest moment of the dividends. Each takes rows of its own.
@@ -30,9 +33,10 @@ pub(crate) fn estimates(
     process: &impl Process,
     starts: &Starts<'_>,
     measures: &[&Options<'_>],
+    penalties: &Penalties,
 ) -> Outcome<Vec<Estimate>> {
     batch.never_compiled("it steps through time");
-    let ask = |(place, &measure)| Asked::new(batch, starts, place, measure);
+    let ask = |(place, &measure)| Asked { batch, starts, penalties, place, options: measure }.checked();
     let asked: Vec<Asked<'_>> = measures.iter().enumerate().map(ask).collect::<Outcome<_>>()?;
     let (mut queries, mut ends) = (Vec::new(), vec![0]);
     for each in &asked {
@@ -51,18 +55,20 @@ pub(crate) fn estimates(
 struct Asked<'a> {
     batch: &'a Batch<'a>,
     starts: &'a Starts<'a>,
+    penalties: &'a Penalties,
     place: usize,
     options: &'a Options<'a>,
 }
 
-impl<'a> Asked<'a> {
-    fn new(batch: &'a Batch<'a>, starts: &'a Starts<'a>, place: usize, options: &'a Options<'a>) -> Outcome<Self> {
+impl Asked<'_> {
+    fn checked(self) -> Outcome<Self> {
+        let Self { batch, options, .. } = self;
         if options.kind.is_quantile() {
             let why = |_| format!("{}.level is 1 but must be below 1", options.name);
             batch.require(&options.level, |level| level < 1.0, why)?;
         }
         options.limit_moment(batch, MAX_MOMENT)?;
-        Ok(Self { batch, starts, place, options })
+        Ok(self)
     }
 
     /// The sum of a payoff up to the row's horizon.
@@ -77,6 +83,15 @@ impl<'a> Asked<'a> {
         }
     }
 
+    /// The readings of one share that make up a row's penalty, each with its weight.
+    fn penalty_queries(&self, row: usize, share: Share) -> impl Iterator<Item = (Query, f64)> {
+        let terms = self.penalties.terms(self.place, row % self.batch.systems(), self.options.horizon.at(row));
+        terms.into_iter().map(move |Term { place, tally, time, weight }| {
+            let whole = self.query(row, Payoff::Penalty(place, share), self.options.discount_factor.at(row));
+            (Query { tally, horizon: time, ..whole }, weight)
+        })
+    }
+
     fn level_of(&self, surplus: &Column, row: usize) -> Level {
         (surplus.at(row) - self.starts.shift) as Level
     }
@@ -88,14 +103,16 @@ impl<'a> Asked<'a> {
         let (ruin, level) = (self.query(row, Payoff::Ruin, 1.0), self.level_of(&self.options.level, row));
         match self.options.kind {
             Kind::GerberShiu if self.options.penalty.is_some() => {
-                queries.push(query(Payoff::Penalty(self.place, Share::Gain)))
+                queries.extend(self.penalty_queries(row, Share::Gain).map(|(query, _)| query))
             }
             Kind::RuinProbability | Kind::GerberShiu => queries.push(query(Payoff::Ruin)),
             Kind::RuinPmf => {
                 let before = self.options.before.as_ref().map(|before| self.level_of(before, row));
                 let deficit = self.options.deficit.as_ref().map(|deficit| deficit.at(row) as Level);
-                let whole =
-                    query(if before.or(deficit).is_some() { Payoff::Point { before, deficit } } else { Payoff::Ruin });
+                let phase = |option: &Option<Column>| option.as_ref().map(|phase| phase.at(row) as usize - 1);
+                let phases = Transition { from: phase(&self.options.phase_before), to: phase(&self.options.phase) };
+                let is_any = before.or(deficit).is_none() && phases == Transition::ANY;
+                let whole = query(if is_any { Payoff::Ruin } else { Payoff::Point { before, deficit, phases } });
                 match &self.options.time {
                     Some(time) => queries.extend((time.at(row) <= whole.horizon).then(|| at(time, whole))),
                     None => queries.push(whole),
@@ -123,23 +140,29 @@ impl<'a> Asked<'a> {
         }
     }
 
-    /// Rejects the rows with a sum that neither a horizon, a discount nor a finite lattice ends.
+    /// Rejects the rows with a sum that neither a horizon, a discount nor a finite lattice ends, unless the model can close it.
     fn require_an_end(&self, process: &impl Process) -> Outcome<()> {
         if self.options.horizon.all(f64::is_finite) {
             return Ok(());
         }
-        let unbounded = Column::from_fn(self.batch.rows(), |row| {
+        let unbounded = |row: usize| {
             let mut queries = Vec::new();
             self.queries(row, &mut queries);
+            queries
+                .extend((self.options.kind == Kind::DeficitQuantile).then(|| self.query(row, Payoff::Beyond(0), 1.0)));
             let infinite = queries.iter().find(|query| query.is_unlimited());
             let Some(query) = infinite.filter(|query| !process.outline(&query.case).paying.is_empty()) else {
-                return 0.0;
+                return Ok(0.0);
             };
-            let reach = process.reach(&query.case, query.start, f64::INFINITY);
-            [LEVELS, FUNDS].iter().position(|&axis| reach[axis] == f64::INFINITY).map_or(0.0, |axis| axis as f64 + 1.0)
-        });
+            let (reach, trend) = (process.reach(&query.case, query.start, f64::INFINITY), process.trend(&query.case)?);
+            Ok(match [LEVELS, FUNDS].iter().position(|&axis| reach[axis] == f64::INFINITY) {
+                Some(axis) if trend.is_none() => axis as f64 + 1.0,
+                _ => 0.0,
+            })
+        };
+        let unbounded = (0..self.batch.rows()).map(unbounded).collect::<Outcome<Column>>()?;
         let can_discount =
-            !self.options.given_ruin && !matches!(self.options.kind, Kind::RuinProbability | Kind::RuinTimeQuantile);
+            !self.options.given_ruin && matches!(self.options.kind, Kind::GerberShiu | Kind::RuinPmf | Kind::Dividends);
         self.batch.require(&unbounded, |axis| axis == 0.0, |row| {
             let what = if unbounded.at(row) == 1.0 { "surplus" } else { "fund" };
             let remedy = if can_discount { " or a discount below 1" } else { "" };
@@ -211,20 +234,22 @@ impl<'a> Asked<'a> {
         Reading::within(value, slack)
     }
 
-    /// Joins each row's gain with the other shares of the penalty, where a lattice has met any.
+    /// Joins each gain with the other shares of its penalty, where a lattice has met any, and sums each row's.
     fn penalties(&self, process: &impl Process, rows: &[&[Reading]]) -> Outcome<Vec<Reading>> {
         let allowing = |reading: Reading| {
             Reading::within(reading.value, reading.absolute_error() + allowance(self.batch) * reading.value.abs())
         };
-        let mut found: Vec<Reading> = rows.iter().map(|readings| allowing(readings[0])).collect();
+        let weights: Vec<Vec<f64>> =
+            (0..rows.len()).map(|row| self.penalty_queries(row, Share::Gain).map(|term| term.1).collect()).collect();
+        let gains = rows.iter().zip(&weights).flat_map(|(readings, weights)| &readings[..weights.len()]);
+        let mut found: Vec<Reading> = gains.copied().map(allowing).collect();
         for share in Share::FURTHER {
-            let query =
-                |row| (row, self.query(row, Payoff::Penalty(self.place, share), self.options.discount_factor.at(row)));
+            let all = (0..rows.len()).flat_map(|row| self.penalty_queries(row, share)).map(|(query, _)| query);
             let (met, queries): (Vec<_>, Vec<_>) =
-                (0..rows.len()).map(query).filter(|(_, query)| process.has_met(&query.case)).unzip();
-            for (row, reading) in met.into_iter().zip(process.read(self.batch, &queries)?) {
-                let so_far = found[row];
-                found[row] = match share {
+                all.enumerate().filter(|(_, query)| process.has_met(&query.case)).unzip();
+            for (term, reading) in met.into_iter().zip(process.read(self.batch, &queries)?) {
+                let so_far = found[term];
+                found[term] = match share {
                     _ if reading == Reading::exact(0.0) => so_far,
                     Share::Loss => Reading::within(
                         so_far.value - reading.value,
@@ -241,6 +266,9 @@ impl<'a> Asked<'a> {
                 };
             }
         }
+        let mut terms = found.into_iter();
+        let found: Vec<Reading> =
+            weights.iter().map(|weights| weighted_sum(weights.iter().copied().zip(terms.by_ref()).collect())).collect();
         let defined: Column =
             found.iter().map(|found| f64::from(!found.value.is_nan() || found.relative_error > 0.0)).collect();
         let why = |_| {
@@ -314,4 +342,24 @@ impl<'a> Asked<'a> {
             Ok(points.iter().zip(readings).map(|(&(row, _), reading)| test(row, reading)).collect())
         })
     }
+}
+
+/// Readings with their weights. An infinite or undefined weight counts only where ruin can come.
+fn weighted_sum(mut terms: Vec<(f64, Reading)>) -> Reading {
+    terms.retain(|term| term.1 != Reading::exact(0.0));
+    if let [(1.0, only)] = terms[..] {
+        return only;
+    }
+    if terms.iter().any(|(_, reading)| reading.relative_error == f64::INFINITY) {
+        return Reading::UNKNOWN;
+    }
+    let parts = || terms.iter().map(|(weight, reading)| weight * reading.value);
+    let plain: f64 = parts().sum();
+    if !plain.is_finite() {
+        return Reading::exact(plain);
+    }
+    let error = |(weight, reading): &(f64, Reading)| {
+        weight.abs() * (reading.absolute_error() + f64::EPSILON * reading.value.abs())
+    };
+    Reading::within(Total::of(parts()), terms.iter().map(error).sum())
 }

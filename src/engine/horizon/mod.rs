@@ -19,6 +19,7 @@ mod rest;
 mod search;
 mod sizes;
 mod stake;
+mod terms;
 mod waits;
 mod walk;
 
@@ -31,10 +32,12 @@ pub(crate) use penalty::Share;
 pub(crate) use refine::{read_within, require_room};
 pub(crate) use sizes::{Meeting, Sizes};
 pub(crate) use stake::Stake;
+pub(crate) use terms::Penalties;
 pub(crate) use waits::{Waits, read_renewal};
 
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::{Level, Sheet};
+use crate::measure::penalty::Transition;
 use crate::numerics::estimate::Reading;
 use crate::program::lattice::Problem;
 
@@ -53,8 +56,9 @@ pub(crate) enum Payoff {
     Point {
         before: Option<Level>,
         deficit: Option<Level>,
+        phases: Transition,
     },
-    /// The penalty of the measure in this place.
+    /// The penalty in this place among the [`Penalties`].
     Penalty(usize, Share),
     /// This moment of the dividends.
     Dividends(usize),
@@ -145,10 +149,23 @@ pub(crate) struct Outline {
     pub gain: f64,
     /// The levels that a period must come to, premium included, to pay anything.
     pub paying: Range<f64>,
-    /// Whether ruin is certain, provided that the lattice is finite.
+    /// Whether ruin is certain. A model need not know before it has been asked for its [`Trend`].
     pub doomed: bool,
     /// The relative error of one period's probabilities.
     pub error: f64,
+}
+
+/// What becomes of a surplus that has no upper bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trend {
+    /// It is sure to come back down.
+    Sinks,
+    /// So it is here, but it pays dividends meanwhile, and that takes infinitely long on average.
+    Hovers,
+    /// It may stay up, and pay dividends for ever.
+    Rises,
+    /// It may stay up without paying, or its drift depends on its path.
+    Other,
 }
 
 /// What a lattice takes.
@@ -231,6 +248,11 @@ pub(crate) trait Process {
     /// to matter within the horizon, if one is known without stepping.
     fn fall(&self, _case: &Case, _axis: usize, _size: f64, _horizon: f64) -> Outcome<f64> {
         Ok(1.0)
+    }
+
+    /// Asked before any undiscounted sum over all time. Without one, such a sum needs a bounded lattice.
+    fn trend(&self, _case: &Case) -> Outcome<Option<Trend>> {
+        Ok(None)
     }
 
     /// A number of periods that every wait is a multiple of, so that the gains may go in that cycle.

@@ -74,7 +74,7 @@ impl Search<'_> {
         if paying.is_empty() || paying.start > self.reach(horizon)[LEVELS] + self.outline.gain {
             return Ok(Reading::exact(0.0));
         }
-        if case.payoff == Payoff::Ruin && self.query.is_unlimited() && self.outline.doomed {
+        if case.payoff == Payoff::Ruin && tally == Tally::Sum && self.query.is_unlimited() && self.outline.doomed {
             return Ok(Reading::exact(1.0));
         }
         // The discount may leave nothing by the time that the payoff can be reached.

@@ -177,6 +177,19 @@ impl Decay {
         low..ahead.sum(noise + lost, self.greatest + if for_certain { rounding } else { 0.0 })
     }
 
+    /// For a sum without end of each gain times its time. The last block, which ended at `now`, gained `gain`, and
+    /// `timed` with those weights. In the k-th block to come, the times are k blocks later.
+    pub fn rest_with_times(&self, gain: f64, timed: f64, now: f64) -> Range<f64> {
+        let Block { periods, noise, .. } = self.block;
+        let sum = |shift: f64, excess: f64| match (gain + shift).max(0.0) {
+            _ if excess >= 0.0 => f64::INFINITY,
+            gain => geometric(excess, f64::INFINITY) * ((timed + shift * now).max(0.0) - periods * gain / excess),
+        };
+        let (noise, others) = (noise * periods, self.others * periods);
+        let lows = [sum(-noise, self.least), sum(-noise - others, self.least_slow)];
+        lows.into_iter().filter(|low| low.is_finite()).fold(0.0, f64::max)..sum(noise, self.greatest)
+    }
+
     /// All that follows these `gains` of the last blocks, for a higher moment of the dividends.
     pub fn rest_of_moment(&self, gains: &[f64]) -> Option<Range<f64>> {
         let Recurrence { roots, at_one, residual } = self.recurrence.as_ref()?;

@@ -7,12 +7,14 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::penalty::{Means, Share};
+use super::terms::Penalties;
 use super::{Case, Payoff, Stake};
 use crate::batch::{Batch, Outcome};
 use crate::kernel::lattice::{Kernel, Level, Recurrence, Sheet, convolution_cost};
 use crate::law::{DiscreteLaw, Phases, Tables};
-use crate::measure::penalty::Penalty;
+use crate::measure::penalty::{BEFORE, DEFICIT, Penalty, Transition, with};
 use crate::program::column::Column;
+use crate::program::expr::{Binary, Expr};
 use crate::syntax::Formula;
 
 /// Up to this order, the recurrence of a phase-type law is quicker than its table.
@@ -30,20 +32,40 @@ pub(crate) struct Sizes<'a> {
     /// Grows with the lattices.
     tables: RefCell<Tables>,
     error: Column,
-    /// By the measure's place and the premium: the mean penalty at each level.
-    penalties: RefCell<HashMap<(usize, Level), Means>>,
+    /// The mean penalty at each level.
+    penalties: RefCell<HashMap<Occasion, Means>>,
     met: RefCell<HashSet<(usize, Payoff)>>,
 }
+
+/// A penalty's place, with the `ahead`, `phases` and `offsets` of a [`Meeting`].
+type Occasion = (usize, Level, Transition, [Level; 2]);
 
 /// How a claim meets the surplus.
 #[derive(Clone, Copy)]
 pub(crate) struct Meeting<'a> {
-    /// The penalty of each measure.
-    pub penalties: &'a [Option<&'a Formula>],
+    pub penalties: &'a Penalties,
     /// What the surplus has gained since `before` was taken.
     pub ahead: Level,
     /// The surplus at level 0.
     pub shift: Level,
+    pub phases: Transition,
+    /// What `before` and `deficit` have besides the level and the overshoot.
+    pub offsets: [Level; 2],
+}
+
+impl<'a> Meeting<'a> {
+    /// The level is `before`, and the claim meets just that.
+    pub fn plain(penalties: &'a Penalties) -> Self {
+        Self { penalties, ahead: 0, shift: 0, phases: Transition::ANY, offsets: [0; 2] }
+    }
+
+    fn formula(&self, place: usize) -> Formula {
+        let offsets = [BEFORE, DEFICIT].into_iter().zip(self.offsets).filter(|&(_, offset)| offset != 0);
+        offsets.fold(self.phases.penalty(self.penalties.formula(place)), |formula, (variable, offset)| {
+            let (own, offset) = (Expr::Name(formula.first_variable + variable), Expr::Constant(offset as f64));
+            with(&formula, variable, &Expr::Binary(Binary::Add, own.into(), offset.into()))
+        })
+    }
 }
 
 impl<'a> Sizes<'a> {
@@ -143,13 +165,14 @@ impl<'a> Sizes<'a> {
 
     /// The mean payoff from ruin by one claim, for each level of `before` below `len`.
     pub fn ruin(&self, case: &Case, len: usize, meeting: Meeting<'_>) -> Outcome<Vec<f64>> {
-        let Meeting { ahead, shift, .. } = meeting;
+        let Meeting { ahead, shift, offsets, .. } = meeting;
         let sizes = |past: Level| (ahead + past) as usize..(ahead + past) as usize + len;
         let beyond = |past| self.values(case.system, sizes(past), |tables| &tables.tail, DiscreteLaw::tail_at);
         Ok(match case.payoff {
             Payoff::Ruin | Payoff::ExitBelow(_) | Payoff::Return => beyond(0),
-            Payoff::Beyond(deficit) => beyond(deficit + shift),
-            Payoff::Point { before, deficit } => {
+            Payoff::Beyond(deficit) => beyond((deficit - offsets[DEFICIT] + shift).max(0)),
+            Payoff::Point { before, deficit, .. } => {
+                let (before, deficit) = (before.map(|x| x - offsets[BEFORE]), deficit.map(|y| y - offsets[DEFICIT]));
                 let mut values = match deficit {
                     None => beyond(0),
                     Some(deficit) if deficit + shift < 1 => Vec::new(),
@@ -173,8 +196,8 @@ impl<'a> Sizes<'a> {
         let (len, deficit) = match case.payoff {
             Payoff::Penalty(place, _) => {
                 // Past its last step or kink a penalty is smooth, and is taken to go on as it has begun.
-                let steps = self.penalty_of(place, meeting).map(|penalty| penalty.kinks()).transpose()?;
-                let len = levels.start.max(steps.map_or(0, |[before, _]| before)).min(levels.end);
+                let steps = self.penalty_of(&meeting.formula(place), meeting).kinks()?;
+                let len = levels.start.max(steps[BEFORE]).min(levels.end);
                 // An overflow so far up is no sign of an infinite mean.
                 let infinite = [Share::InfiniteGain, Share::InfiniteLoss, Share::Uncertainty];
                 let unmet = infinite.map(|share| (case.system, Payoff::Penalty(place, share)));
@@ -192,8 +215,8 @@ impl<'a> Sizes<'a> {
         Ok(Stake::of_claim(&with(case.payoff, len)?, &with(Payoff::Ruin, len)?, beyond, Some(1.0)))
     }
 
-    fn penalty_of<'b>(&'b self, place: usize, meeting: Meeting<'b>) -> Option<Penalty<'b>> {
-        meeting.penalties[place].map(|formula| Penalty { batch: self.batch, formula, shift: meeting.shift as usize })
+    fn penalty_of<'b>(&'b self, formula: &'b Formula, meeting: Meeting<'_>) -> Penalty<'b> {
+        Penalty { batch: self.batch, formula, shift: meeting.shift as usize }
     }
 
     pub fn has_met(&self, case: &Case) -> bool {
@@ -209,9 +232,9 @@ impl<'a> Sizes<'a> {
         meeting: Meeting<'_>,
     ) -> Outcome<Vec<f64>> {
         let mut penalties = self.penalties.borrow_mut();
-        let means = penalties.entry((place, meeting.ahead)).or_default();
-        if let Some(penalty) = self.penalty_of(place, meeting).filter(|_| means.levels < len) {
-            *means = Means::new(penalty, &self.law, meeting.ahead, len)?;
+        let means = penalties.entry((place, meeting.ahead, meeting.phases, meeting.offsets)).or_default();
+        if means.levels < len {
+            *means = Means::new(self.penalty_of(&meeting.formula(place), meeting), &self.law, meeting.ahead, len)?;
         }
         let of =
             |share| (0..len).map(move |level| (share, level)).map(|(share, level)| means.share(share, level, system));

@@ -44,6 +44,11 @@ impl Stake {
         Self(self.0.into_iter().zip(other.0).map(larger).collect())
     }
 
+    /// For a payoff that may also be this much.
+    pub fn at_least(self, least: f64) -> Self {
+        Self(self.0.into_iter().map(|split| Split { below: split.below.max(least), ..split }).collect())
+    }
+
     /// The lowest split whose part above is no more than this.
     pub(super) fn split(&self, above: f64) -> Split {
         *self.0.iter().find(|split| split.above <= above).unwrap_or(&self.0[self.0.len() - 1])

@@ -45,13 +45,16 @@ struct Sums {
     earlier: Total,
     block: Total,
     last: f64,
+    /// Each gain times its time: in all, and since the last checkpoint.
     timed: f64,
+    timed_block: f64,
 }
 
 impl Sums {
     fn add(&mut self, time: f64, gain: f64) {
         self.block.add(gain);
         self.timed += time * gain;
+        self.timed_block += time * gain;
         self.last = gain;
     }
 }
@@ -209,6 +212,7 @@ impl Walk {
         self.readers = readers;
         for sums in &mut self.sums {
             sums.earlier.add(std::mem::take(&mut sums.block).value());
+            sums.timed_block = 0.0;
         }
         if self.taken == BLOCKS * self.block {
             self.block *= 2;
@@ -244,7 +248,7 @@ impl Walk {
                 let low = sums.earlier.value() + sums.block.value() + rest.start;
                 (low, ((sums.timed + later * rest.start) / low).clamp(0.0, later), lasting)
             }
-            Tally::TimedSum => (sums.timed, now, lasting * now),
+            Tally::TimedSum => (sums.timed + rest.start, later + (later - now), lasting * later),
             Tally::Last if now > query.horizon => (sums.last, now, 1.0),
             Tally::Last => (rest.start, query.horizon, 1.0),
         };
@@ -282,6 +286,9 @@ impl Walk {
         let (gain, blocks) = (self.sums[reader.probe].block.value(), (query.horizon - time) / self.block as f64);
         let rest = match query.tally {
             Tally::Sum => decay.rest(Remaining { gain, blocks, partial: echo.block.value() }, is_bound),
+            Tally::TimedSum if query.is_unlimited() => {
+                decay.rest_with_times(gain, self.sums[reader.probe].timed_block, self.taken as f64)
+            }
             Tally::TimedSum => 0.0..plain,
             Tally::Last => decay.rest(Remaining { gain: 0.0, blocks, partial: echo.last }, is_bound),
         };
@@ -319,7 +326,8 @@ impl Walk {
         }
         // More periods would not help once the error is all but rounding.
         let is_close = open <= rounding.max(CLOSE * self.tolerance * low.abs()) && (low != 0.0 || open == 0.0);
-        let is_settled = query.tally != Tally::TimedSum && decay.is_some_and(Decay::is_settled);
+        let is_settled =
+            (query.tally != Tally::TimedSum || query.is_unlimited()) && decay.is_some_and(Decay::is_settled);
         let is_decided =
             |range: &Range<f64>| bounds.high() <= range.start.max(ROUGHLY * low) || low - rounding > range.end;
         let budget = reader.member.budget.min(if query.is_unlimited() { UNLIMITED_SUM_WORK } else { f64::INFINITY });

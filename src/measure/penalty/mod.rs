@@ -5,23 +5,38 @@
 //! and tells by interval arithmetic where it varies and how large it can be.
 
 mod bounds;
+mod circumstances;
 mod outline;
 mod overflow;
 mod single;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use circumstances::{PHASE, PHASE_BEFORE, TIME, Transition, separated, with};
 pub(crate) use outline::Outline;
 pub(crate) use single::{BEFORE, DEFICIT, SinglePenalty};
 
+use super::catalogue::Key;
 use crate::batch::{Batch, Outcome};
 use crate::program::column::Column;
 use crate::program::expr::{Binary, Expr};
-use crate::syntax::{Formula, Item, Read};
+use crate::syntax::{Formula, Item, Node, Read, Value};
 
-pub(super) fn read(item: &Item<'_>) -> Read<Formula> {
-    let formula = item.formula(&single::VARIABLES)?;
-    Ok(Formula { expr: overflow::rearranged(&formula.expr, formula.first_variable), ..formula })
+/// Besides `before` and `deficit` it may name those that are `offered`, unless a parameter has that name.
+pub(super) fn read(item: &Item<'_>, offered: &[Key]) -> Read<Formula> {
+    let is_parameter = |name: &str| {
+        let (node, mut probe) = (Node { value: Value::Text(name.into()), span: 0..0 }, item.clone());
+        probe.node = &node;
+        probe.row_number().is_ok()
+    };
+    let further = [(TIME, Key::Time), (PHASE_BEFORE, Key::PhaseBefore), (PHASE, Key::Phase)].into_iter();
+    let further = further.filter(|(_, key)| offered.contains(key) && !is_parameter(key.name()));
+    let (places, names): (Vec<usize>, Vec<&str>) =
+        single::VARIABLES.into_iter().enumerate().chain(further.map(|(place, key)| (place, key.name()))).unzip();
+    let formula = item.formula(&names)?;
+    let first = formula.first_variable;
+    let placed = |slot: usize| Expr::Name(slot.checked_sub(first).map_or(slot, |variable| first + places[variable]));
+    Ok(Formula { expr: overflow::rearranged(&formula.expr.substituted(&placed), first), ..formula })
 }
 
 /// A penalty on a batch.

@@ -7,10 +7,11 @@ use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{DiscreteLaw, DiscreteSpec};
-use crate::measure::penalty::Penalty;
-use crate::measure::{Kind, Measure, Offer};
+use crate::measure::penalty::{Penalty, TIME, with};
+use crate::measure::{Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
+use crate::program::expr::Expr;
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind = super::Kind {
@@ -20,7 +21,15 @@ pub(super) const KIND: super::Kind = super::Kind {
     example: include_str!("../../../sweeps/delayed-claims.toml"),
 };
 
-const OFFER: Offer = Offer { model: "delayed-claims", ..discrete::OFFER };
+const OFFER: Offer = {
+    use Key::*;
+    Offer {
+        model: "delayed-claims",
+        keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level, AtLeast],
+        in_penalties: &[Time],
+        ..discrete::OFFER
+    }
+};
 
 struct DelayedClaims {
     surplus: Number,
@@ -31,6 +40,8 @@ struct DelayedClaims {
     by_claims: DiscreteSpec,
     /// Whether dividends are paid at the start of a period.
     early: bool,
+    /// Whether a by-claim is due at the end of period 1.
+    pending: bool,
     method: Method,
     measures: Measures,
 }
@@ -43,6 +54,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         "claims",
         "by_claims",
         "simultaneous",
+        "pending",
         "barrier",
         "dividend_timing",
         "method",
@@ -57,6 +69,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         probability: model.need("claim_probability")?.number()?,
         simultaneous: model.need("simultaneous")?.number()?,
         early: timing.unwrap_or(true),
+        pending: model.optional("pending", Item::flag)?.unwrap_or(false),
         method: Method::read(model)?,
         measures: Measures::read(measures, &OFFER, heavy)?,
         claims,
@@ -88,7 +101,9 @@ impl DelayedClaims {
         let measure = measure.on(batch)?;
         let is_zero = |option: &Option<Column>| option.as_ref().map_or(Column::ONE, |option| option.is(|x| x == 0.0));
         Ok(Estimate::exact(match (measure.kind, measure.penalty) {
-            (Kind::GerberShiu, Some(penalty)) => Penalty::new(batch, penalty).at(&Column::ZERO, &Column::ZERO),
+            (Kind::GerberShiu, Some(penalty)) => {
+                Penalty::new(batch, &with(penalty, TIME, &Expr::Constant(0.0))).at(&Column::ZERO, &Column::ZERO)
+            }
             (Kind::RuinProbability | Kind::GerberShiu | Kind::ExitBelow, _) => Column::ONE,
             (Kind::RuinPmf, _) => is_zero(&measure.time) * is_zero(&measure.before) * is_zero(&measure.deficit),
             (Kind::Dividends, _) => excess.map(|excess| excess.powf(measure.moment as f64)),
@@ -111,7 +126,8 @@ impl Lower for DelayedClaims {
         // Phase 1 has a by-claim pending. Each move is (from, to, its law, its probability).
         let moves = [(1, 0, 0, &both), (0, 0, 1, &both), (1, 1, 1, &late), (0, 1, 2, &late), (1, 0, 3, &none)];
 
-        let (mut quiet, initial) = (Grid::zeros(2, 2), Grid::row_vector(vec![Column::ONE, Column::ZERO]));
+        let mut quiet = Grid::zeros(2, 2);
+        let initial = Grid::from_fn(1, 2, |_, phase| f64::from(phase == usize::from(self.pending)).into());
         quiet[(0, 0)] = none.clone();
         let mut risk = Risk::new(vec![1, 1], quiet, Grid::identity(2), initial, start);
         (risk.shift, risk.early, risk.method) = (1, self.early && risk.barrier.is_some(), self.method);

@@ -49,6 +49,7 @@ fn exposure(measure: &Options<'_>, found: &Estimate, risk: &Risk, is_sinking: &C
     let in_before = measure.before.is_some() || measure.penalty.is_some_and(|penalty| penalty.uses_variable(BEFORE));
     let most = match measure.kind {
         Kind::ExitAbove => &measure.level + PERIODS,
+        Kind::Visits => (&measure.level + PERIODS) * (&found.value + 1.0),
         Kind::SurplusTail => measure.time.as_ref()? + PERIODS,
         // The share counts each period of a long wait, and each pays a premium.
         Kind::Dividends => (barrier + PERIODS) * (premium * (premium * ages).powi(measure.moment as i32 - 1)),

@@ -10,7 +10,7 @@ use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
 use crate::engine::discrete::{self, Lower, Measures, Method, Risk, Start, Stream};
 use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteLaw, DiscreteSpec, Markov};
-use crate::measure::Offer;
+use crate::measure::{Offer, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
@@ -49,11 +49,17 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     let claims = model.need("claims")?;
     let claims = Claims::read(&claims, arrivals.phase_count(), DiscreteSpec::read)?;
     let heavy = claims.laws().iter().find(|law| law.is_heavy()).map(DiscreteSpec::key);
+    let measures = Measures::read(measures, &OFFER, heavy)?;
+    if let Some(measure) = measures.0.iter().find(|measure| measure.needs_phases() && arrivals.phase_count().is_none())
+    {
+        let remedy = "write the arrivals with `process = \"map\"`";
+        return Err(measure.refuse(Refusal::Strategy { with: Some("a phase"), key: "renewal arrivals", remedy }));
+    }
     Ok(Box::new(Discrete {
         surplus: model.need("surplus")?.row_number()?,
         barrier: model.optional("barrier", Item::row_number)?,
         method: Method::read(model)?,
-        measures: Measures::read(measures, &OFFER, heavy)?,
+        measures,
         premiums,
         arrivals,
         claims,

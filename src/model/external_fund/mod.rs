@@ -4,14 +4,17 @@
 mod fall;
 mod lattice;
 mod paths;
+mod period;
+mod ruin;
 mod rules;
 
 use lattice::Lattices;
+use ruin::Ruin;
 use rules::Rules;
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::engine::horizon::{self, Sizes, Starts, Waits};
+use crate::engine::horizon::{self, Penalties, Sizes, Starts, Waits};
 use crate::law::{DiscreteArrivalsSpec, DiscreteSpec};
 use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
@@ -47,8 +50,9 @@ const OFFER: Offer = {
     use Kind::*;
     Offer {
         model: "external-fund",
-        kinds: &[RuinProbability, RuinPmf, RuinTimeQuantile, Dividends],
-        keys: &[Horizon, Discount, Time, Level],
+        kinds: &[RuinProbability, GerberShiu, RuinPmf, DeficitQuantile, RuinTimeQuantile, RuinTimeMean, Dividends],
+        keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level],
+        in_penalties: &[Time],
         ..Offer::DISCRETE
     }
 };
@@ -168,13 +172,11 @@ impl Model for ExternalFund {
         let (arrivals, claims) = (self.arrivals.on(batch)?, self.claims.on(batch)?);
         // A claim rounded to 0 is no claim, and so is no time to round the fund.
         let waits = Waits::new(&arrivals, claims.zero(), batch.systems());
-        let lattices = Lattices::new(batch, rules, waits, claims.positive(), retained)?;
+        let measures = measure::options(batch, &self.measures)?;
+        let measures: Vec<_> = measures.iter().collect();
+        let penalties = Penalties::new(batch, &measures)?;
+        let lattices = Lattices { rules, waits, ruin: Ruin::new(batch, claims.positive(), &penalties)?, retained };
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        horizon::estimates(
-            batch,
-            &lattices,
-            &starts,
-            &measure::options(batch, &self.measures)?.iter().collect::<Vec<_>>(),
-        )
+        horizon::estimates(batch, &lattices, &starts, &measures, &penalties)
     }
 }

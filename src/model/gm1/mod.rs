@@ -8,9 +8,10 @@ use crate::engine::blocks::{self, MatrixMeasure};
 use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, rate_matrices};
 use crate::engine::fitting::RowSums;
 use crate::law::{DiscreteLaw, stationary};
-use crate::measure::{Key, Kind, Offer};
+use crate::measure::{Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
+use crate::program::matrix::Mat;
 use crate::syntax::{Item, Number, Read};
 
 pub(super) const KIND: super::Kind =
@@ -21,14 +22,15 @@ const OFFER: Offer = {
     use Kind::*;
     Offer {
         model: "gm1",
-        kinds: &[R, DecayRate, Drift, RuinProbability, GerberShiu],
-        keys: &[Entry, Horizon, Discount, Penalty, GivenRuin],
+        kinds: &[R, DecayRate, Drift, RuinProbability, GerberShiu, RuinPmf, Visits],
+        keys: &[Entry, Horizon, Discount, Penalty, GivenRuin, Time, Before, Deficit, PhaseBefore, Phase, Level],
+        in_penalties: &[Time, PhaseBefore, Phase],
         ..Offer::DISCRETE
     }
 };
 
 enum Output {
-    R(MatrixMeasure),
+    R(MatrixMeasure, Box<Measure>),
     DecayRate,
     Drift,
     /// The next of the ruin measures.
@@ -60,7 +62,7 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     for measure in OFFER.read(measures)? {
         let name = measure.name.clone();
         let output = match measure.kind {
-            Kind::R => Output::R(MatrixMeasure::read(&measures.need(&name)?, order)?),
+            Kind::R => Output::R(MatrixMeasure::read(&measures.need(&name)?, order)?, Box::new(measure)),
             Kind::DecayRate => Output::DecayRate,
             Kind::Drift => Output::Drift,
             _ => {
@@ -126,7 +128,7 @@ impl Lower for Gm1 {
 impl Model for Gm1 {
     fn columns(&self) -> Vec<String> {
         let names = |(name, output): &(String, Output)| match output {
-            Output::R(matrix) => matrix.columns(name),
+            Output::R(matrix, _) => matrix.columns(name),
             _ => vec![name.clone()],
         };
         self.outputs.iter().flat_map(names).collect()
@@ -137,21 +139,30 @@ impl Model for Gm1 {
         let m = self.blocks[0].len();
         let start = Start { surplus: Column::ZERO, given: Column::ZERO, excess: Column::ZERO, barrier: None };
         let risk = self.risk(batch, start, |_| Ok(Grid::row_vector(vec![(1.0 / m as f64).into(); m])))?;
-        let wants_r = self.outputs.iter().any(|(_, output)| matches!(output, Output::R(_) | Output::DecayRate));
-        let rates =
-            wants_r.then(|| rate_matrices(batch, &risk)).transpose()?.map(|(r, error)| (r, error + &risk.error));
+        let mut known: Vec<(Column, (Mat, Column))> = Vec::new();
+        let mut rates = |discount: Column| {
+            if let Some((_, found)) = known.iter().find(|known| (&known.0 - &discount).all_zero()) {
+                return Ok(found.clone());
+            }
+            let (r, error) = rate_matrices(batch, &risk, &discount)?;
+            let found = (r, error + &risk.error);
+            known.push((discount, found.clone()));
+            Outcome::Ok(found)
+        };
         let (mut ruin, mut estimates) = (self.ruin.solve(batch, self)?.into_iter(), Vec::new());
         for (_, output) in &self.outputs {
-            match (output, &rates) {
-                (Output::R(matrix), Some((r, error))) => {
-                    estimates.extend(matrix.estimates(batch, r, error, f64::INFINITY)?)
+            match output {
+                Output::R(matrix, measure) => {
+                    let (r, error) = rates(measure.on(batch)?.discount_factor)?;
+                    estimates.extend(matrix.estimates(batch, &r, &error, f64::INFINITY)?);
                 }
-                (Output::DecayRate, Some((r, error))) => {
+                Output::DecayRate => {
+                    let (r, error) = rates(Column::ONE)?;
                     let (radius, own_error) = r.spectral_radius(1e-4 * batch.tolerance())?;
                     estimates.push(Estimate { value: radius.min(&Column::ONE), relative_error: own_error + error });
                 }
-                (Output::Drift, _) => estimates.push(self.drift(batch)?),
-                _ => estimates.extend(ruin.next()),
+                Output::Drift => estimates.push(self.drift(batch)?),
+                Output::Ruin => estimates.extend(ruin.next()),
             }
         }
         Ok(estimates)

@@ -57,7 +57,7 @@ pub(super) fn g(batch: &Batch<'_>, blocks: &[Grid], (slack, error): &(Grid, Colu
             risk.add(batch, Stream { from, size: size.clone(), law, landing })?;
         }
     }
-    let (r, error) = rate_matrices(batch, &risk)?;
+    let (r, error) = rate_matrices(batch, &risk, &Column::ONE)?;
     let shares = r.device().upload(&Grid::row_vector(shares.to_vec()));
     Ok(Some((r.t().times(&shares).over(&shares.t()), error + &risk.error)))
 }

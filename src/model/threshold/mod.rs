@@ -1,17 +1,23 @@
 //! The `threshold` model: dividends after a healthy spell (Singer 2013).
 
+mod chain;
 mod counter;
 mod lattice;
+mod period;
 mod phases;
+mod upper;
 
-use counter::{Above, Below};
+use std::cell::OnceCell;
+
+use counter::CounterSpec;
 use lattice::Lattices;
 use phases::Arrivals;
+use upper::Laws;
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::engine::horizon::{self, Sizes, Starts};
-use crate::law::{DiscreteArrivalsSpec, DiscreteSpec};
+use crate::engine::horizon::{self, Penalties, Sizes, Starts};
+use crate::law::{Claims, DiscreteArrivalsSpec, DiscreteSpec};
 use crate::measure::{self, Key, Kind, Measure, Offer};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
@@ -20,7 +26,7 @@ use crate::syntax::{Item, Number, Read, Value};
 pub(super) const KIND: super::Kind =
     super::Kind { name: "threshold", is_discrete: true, read, example: include_str!("../../../sweeps/threshold.toml") };
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 15] = [
     "kind",
     "surplus",
     "premium",
@@ -33,6 +39,9 @@ const KEYS: [&str; 12] = [
     "claim_first",
     "above",
     "below",
+    "rising",
+    "falling",
+    "falling_paid",
 ];
 
 const OFFER: Offer = {
@@ -40,8 +49,18 @@ const OFFER: Offer = {
     use Kind::*;
     Offer {
         model: "threshold",
-        kinds: &[RuinProbability, GerberShiu, RuinPmf, DeficitQuantile, RuinTimeQuantile, SurplusTail, Dividends],
+        kinds: &[
+            RuinProbability,
+            GerberShiu,
+            RuinPmf,
+            DeficitQuantile,
+            RuinTimeQuantile,
+            RuinTimeMean,
+            SurplusTail,
+            Dividends,
+        ],
         keys: &[Horizon, Discount, Penalty, GivenRuin, Moment, Time, Before, Deficit, Level, AtLeast],
+        in_penalties: &[Time],
         ..Offer::DISCRETE
     }
 };
@@ -49,35 +68,24 @@ const OFFER: Offer = {
 struct Threshold {
     surplus: Number,
     premium: Number,
-    arrivals: DiscreteArrivalsSpec,
-    claims: DiscreteSpec,
+    laws: Laws,
     threshold: Number,
-    /// None for everything above the threshold.
-    dividend: Option<DiscreteSpec>,
-    period: Number,
-    counter: Number,
+    counter: CounterSpec,
     claim_first: Number,
-    above: Above,
-    below: Below,
     measures: Vec<Measure>,
 }
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     model.only(&KEYS)?;
-    let above = [("consecutive", Above::Consecutive), ("cyclic", Above::Cyclic)];
-    let below = [("reset", Below::Reset), ("freeze", Below::Freeze), ("countdown", Below::Countdown)];
+    let arrivals = DiscreteArrivalsSpec::read(&model.need("arrivals")?)?;
+    let claims = Claims::read(&model.need("claims")?, arrivals.phase_count(), DiscreteSpec::read)?;
     Ok(Box::new(Threshold {
         surplus: model.need("surplus")?.row_number()?,
         premium: model.need("premium")?.number()?,
-        arrivals: horizon::read_renewal(&model.need("arrivals")?, "threshold")?,
-        claims: DiscreteSpec::read(&model.need("claims")?)?,
         threshold: model.need("threshold")?.number()?,
-        dividend: read_dividend(&model.need("dividend")?)?,
-        period: model.number_or("period", 1.0)?,
-        counter: model.number_or("counter", 1.0)?,
+        laws: Laws { arrivals, claims, dividend: read_dividend(&model.need("dividend")?)? },
+        counter: CounterSpec::read(model)?,
         claim_first: model.number_or("claim_first", 1.0)?,
-        above: model.optional("above", |item| item.word(&above))?.unwrap_or(Above::Consecutive),
-        below: model.optional("below", |item| item.word(&below))?.unwrap_or(Below::Reset),
         measures: OFFER.read(measures)?,
     }))
 }
@@ -101,34 +109,25 @@ impl Model for Threshold {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let (period, counter) =
-            (batch.value(&self.period, Domain::Whole(1))?, batch.value(&self.counter, Domain::Whole(1))?);
-        batch.require(
-            &(&period - &counter),
-            |room| room >= 0.0,
-            |row| format!("counter is {} but must be at most period, which is {}", counter.at(row), period.at(row)),
-        )?;
-        let level = batch.value(&self.surplus, Domain::Whole(0))?;
-        let arrivals = self.arrivals.on(batch)?;
+        let (counters, level) = (self.counter.on(batch)?, batch.value(&self.surplus, Domain::Whole(0))?);
+        let (laws, measures) = (&self.laws, measure::options(batch, &self.measures)?);
+        let (arrivals, measures) = (laws.arrivals.on(batch)?, measures.iter().collect::<Vec<_>>());
+        let (sizes, penalties) =
+            (|law: &DiscreteSpec| Sizes::new(batch, law.on(batch)?), Penalties::new(batch, &measures)?);
         let lattices = Lattices {
+            batch,
+            laws,
             premium: batch.value(&self.premium, Domain::Whole(0))?,
             threshold: batch.value(&self.threshold, Domain::WholeOrInf(0))?,
             claim_first: batch.value(&self.claim_first, Domain::Probability)?,
-            period,
-            counter,
-            above: self.above,
-            below: self.below,
-            claims: Sizes::new(batch, self.claims.on(batch)?)?,
-            dividend: self.dividend.as_ref().map(|law| Sizes::new(batch, law.on(batch)?)).transpose()?,
+            counters,
+            claims: laws.claims.try_map(sizes)?,
+            dividend: laws.dividend.as_ref().map(sizes).transpose()?,
             arrivals: Arrivals::new(batch, &arrivals)?,
-            penalties: self.measures.iter().map(|measure| measure.penalty.as_ref()).collect(),
+            penalties: &penalties,
+            fates: vec![OnceCell::new(); batch.systems()],
         };
         let starts = Starts { level, excess: Column::ZERO, barrier: None, shift: 0.0, ultimate: None };
-        horizon::estimates(
-            batch,
-            &lattices,
-            &starts,
-            &measure::options(batch, &self.measures)?.iter().collect::<Vec<_>>(),
-        )
+        horizon::estimates(batch, &lattices, &starts, &measures, &penalties)
     }
 }

@@ -20,6 +20,8 @@ struct Step {
     paid: [f64; 2],
     before: f64,
     deficit: f64,
+    /// At its start and at its end, from 1.
+    phases: [usize; 2],
 }
 
 pub struct Chain {
@@ -49,6 +51,7 @@ impl Chain {
                     paid: [end.paid_first, (end.surplus - top).max(0) as f64],
                     before: surplus as f64,
                     deficit: if end.surplus < least { -end.surplus as f64 } else { f64::NAN },
+                    phases: [phase + 1, end.phase + 1],
                 }
             }));
         }
@@ -72,10 +75,21 @@ impl Chain {
     }
 
     pub fn gerber_shiu(&self, discount: f64, penalty: impl Fn(f64, f64) -> f64) -> DVector<f64> {
-        self.total(
-            discount,
-            |step| if step.deficit.is_nan() { 0.0 } else { discount * penalty(step.before, step.deficit) },
-        )
+        self.by_phases(discount, |before, deficit, _| penalty(before, deficit))
+    }
+
+    pub fn by_phases(&self, discount: f64, penalty: impl Fn(f64, f64, [usize; 2]) -> f64) -> DVector<f64> {
+        let gain = |step: &Step| discount * penalty(step.before, step.deficit, step.phases);
+        self.total(discount, |step| if step.deficit.is_nan() { 0.0 } else { gain(step) })
+    }
+
+    /// The discounted number of periods that start at `surplus`, in this phase or any.
+    pub fn visits(&self, discount: f64, surplus: f64, phase: Option<usize>) -> DVector<f64> {
+        let chances =
+            |from: usize| self.steps.iter().filter(|step| step.from == from).map(|step| step.chance).sum::<f64>();
+        let counts = |step: &Step| step.before == surplus && phase.is_none_or(|phase| phase == step.phases[0]);
+        // A state whose chances fall short of 1 is visited all the same.
+        self.total(discount, |step| if counts(step) { 1.0 / chances(step.from) } else { 0.0 })
     }
 
     /// The discounted chance of passing `top` before ruin.

@@ -7,6 +7,7 @@ mod closed_forms;
 mod fractions;
 mod heavy_tails;
 mod input;
+mod phases;
 mod random;
 
 use crate::support::{Row, check_case};
@@ -42,4 +43,9 @@ fn dividends_match_kim() {
 fn delayed_claims_match_wu_and_li() {
     let cases = ["delayed-claims", "delayed-claims-end", "delayed-claims-barriers", "delayed-claims-geometric"];
     cases.into_iter().for_each(check_case);
+}
+
+#[test]
+fn a_by_claim_may_be_pending_at_the_start() {
+    check_case("pending");
 }

@@ -13,10 +13,10 @@ type Penalty = fn(f64, f64) -> f64;
 type Place = fn(usize, usize) -> [usize; 2];
 
 /// The level at which a chain without a barrier is cut; discounting or the drift makes that harmless.
-const CEILING: i64 = 110;
-const DISCOUNT: f64 = 0.8;
+pub const CEILING: i64 = 110;
+pub const DISCOUNT: f64 = 0.8;
 /// The error of the dense solves.
-const DENSE: f64 = 2e-11;
+pub const DENSE: f64 = 2e-11;
 const KERNELS: &str = "how = { choices = [\"qbd\", \"ladder\"] }";
 const DISCOUNTED: &str = r#"
 plain = { kind = "gerber_shiu", discount = 0.8 }
@@ -79,9 +79,9 @@ fn check_dividends(table: &Table, chain: &Chain) {
 }
 
 /// A Markovian model with a law per transition, per phase or for all, and premiums that may be 0.
-struct Markovian {
-    keys: String,
-    premiums: Vec<i64>,
+pub struct Markovian {
+    pub keys: String,
+    pub premiums: Vec<i64>,
     /// Each row without a claim, then with one.
     moves: Vec<Vec<f64>>,
     laws: Vec<Vec<Law>>,
@@ -89,7 +89,7 @@ struct Markovian {
 }
 
 impl Markovian {
-    fn new(seed: u64) -> Self {
+    pub fn new(seed: u64) -> Self {
         let rng = &mut Rng::with_seed(seed);
         let m = 1 + seed as usize % 3;
         let premiums: Vec<i64> = (0..m).map(|i| rng.i64(i64::from(i == 0)..4)).collect();
@@ -113,7 +113,7 @@ impl Markovian {
         Self { keys, premiums, moves, laws, initial }
     }
 
-    fn chain(&self, top: i64, barrier: bool) -> Chain {
+    pub fn chain(&self, top: i64, barrier: bool) -> Chain {
         let m = self.premiums.len();
         Chain::new(&self.initial, [0, top], barrier, |surplus, i| {
             let to = |j: usize| {
@@ -131,7 +131,7 @@ impl Markovian {
     }
 }
 
-fn sweep(keys: &str, surpluses: &str, measures: &str) -> String {
+pub fn sweep(keys: &str, surpluses: &str, measures: &str) -> String {
     format!(
         "[parameters]\n{KERNELS}\nu = {surpluses}\n[model]\nmethod = \"how\"\nsurplus = \"u\"\n{keys}\n[measures]\n{measures}"
     )
@@ -239,12 +239,18 @@ fn delayed_claims_in_both_timings() {
         );
         let barred = barrier < CEILING;
         keys += &if barred { format!("\nbarrier = {barrier}") } else { String::new() };
-        let chain = Chain::new(&[1.0, 0.0], [1, barrier], barred, |surplus, pending| {
-            delayed_period(surplus, pending, chances, &laws, early && barred && surplus == barrier)
-        });
-        let measures = format!("{DISCOUNTED}{}", if barred { DIVIDENDS } else { "" });
+        let is_pending = seed % 3 == 1;
+        keys += &format!("\npending = {is_pending}");
+        let chain =
+            Chain::new(&[f64::from(!is_pending), f64::from(is_pending)], [1, barrier], barred, |surplus, pending| {
+                delayed_period(surplus, pending, chances, &laws, early && barred && surplus == barrier)
+            });
+        let visits = "visits = { kind = 'occupation', level = 1, discount = 0.8 }";
+        let measures = format!("{DISCOUNTED}{}{visits}", if barred { DIVIDENDS } else { "" });
         let table = support::run(&sweep(&keys, "[1, 2, 8]", &measures), On::Cpu).all_ok();
         check_discounted(&table, &chain);
+        let visits = chain.visits(DISCOUNT, 1.0, None);
+        table.rows.iter().for_each(|row| assert_covered(row, "visits", chain.at(&visits, row.number("u")), DENSE));
         if barred {
             check_dividends(&table, &chain);
         }

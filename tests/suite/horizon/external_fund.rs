@@ -49,7 +49,7 @@ impl Rules for Fund {
             (now, fund) = (now + drawn, fund - drawn as f64);
         }
         let end = match now {
-            ..0 => End::Ruined { before: was, deficit: -now },
+            ..0 => End::Ruined { before: was + kept - deposit, deficit: -now },
             _ => End::Alive((now, fund.to_bits(), if left == 0 { draw(&self.wait) } else { left - 1 })),
         };
         Period { end, dividend: self.premium - kept }
@@ -61,7 +61,7 @@ impl Rules for Fund {
 }
 
 impl Fund {
-    fn usual() -> Self {
+    pub fn usual() -> Self {
         Self {
             surplus: 4,
             fund: 1.0,
@@ -77,7 +77,7 @@ impl Fund {
         }
     }
 
-    fn sweep(&self, measures: &str) -> String {
+    pub fn sweep(&self, measures: &str) -> String {
         format!("[model]\nsurplus = {}\n{}\n[measures]\n{measures}", self.surplus, self.keys())
     }
 
@@ -106,13 +106,26 @@ impl Fund {
     fn assert_exact(&self, horizon: i64, on: On) {
         let measures = format!(
             "psi = {{ kind = 'ruin_probability', horizon = {horizon} }}\nthen = {{ kind = 'ruin_pmf', time = 7 }}
-            V = {{ kind = 'dividends', horizon = {horizon}, discount = 0.9 }}"
+            V = {{ kind = 'dividends', horizon = {horizon}, discount = 0.9 }}
+            third = {{ kind = 'dividends', horizon = {horizon}, discount = 0.9, moment = 3 }}
+            short = {{ kind = 'gerber_shiu', horizon = {horizon}, penalty = 'deficit^2' }}
+            phi = {{ kind = 'gerber_shiu', horizon = {horizon}, discount = 0.9, penalty = '(1 + before) * deficit' }}
+            joint = {{ kind = 'ruin_pmf', horizon = {horizon}, before = 4, deficit = 1 }}
+            by_two = {{ kind = 'ruin_pmf', time = 7, deficit = 2 }}"
         );
         let (exact, table) = (Exact::of(self, horizon, 0.9), run(&self.sweep(&measures), on));
         println!("{self:?}");
-        assert_within_error(&table.rows[0], "psi", exact.ruin());
-        assert_within_error(&table.rows[0], "then", exact.at_ruin(|time, _, _| f64::from(time == 7.0)));
-        assert_within_error(&table.rows[0], "V", exact.dividends[1]);
+        let expected = [
+            ("psi", exact.ruin()),
+            ("then", exact.at_ruin(|time, _, _| f64::from(time == 7.0))),
+            ("V", exact.dividends[1]),
+            ("third", exact.dividends[3]),
+            ("short", exact.at_ruin(|_, _, deficit| deficit * deficit)),
+            ("phi", exact.at_ruin(|time, before, deficit| 0.9f64.powf(time) * (1.0 + before) * deficit)),
+            ("joint", exact.at_ruin(|_, before, deficit| f64::from([before, deficit] == [4.0, 1.0]))),
+            ("by_two", exact.at_ruin(|time, _, deficit| f64::from([time, deficit] == [7.0, 2.0]))),
+        ];
+        expected.iter().for_each(|&(column, value)| assert_within_error(&table.rows[0], column, value));
     }
 }
 
@@ -174,6 +187,22 @@ fn a_fund_that_is_held_back_agrees_with_the_whole_lattice() {
 }
 
 #[test]
+fn over_all_time_a_discount_gives_the_limit_of_long_horizons() {
+    let model = Fund { surplus: 9, rates: [0.0, 0.3], ..Fund::usual() };
+    let measures = "second = { kind = 'dividends', discount = 0.4, moment = 2 }
+        phi = { kind = 'gerber_shiu', discount = 0.4, penalty = 'before + deficit' }
+        worst = { kind = 'deficit_quantile', level = 0.8, given_ruin = true, horizon = 36 }";
+    let (exact, table) = (Exact::of(&model, 36, 0.4), run(&model.sweep(measures), On::Cpu));
+    assert_within_error(&table.rows[0], "second", exact.dividends[2]);
+    assert_within_error(
+        &table.rows[0],
+        "phi",
+        exact.at_ruin(|time, before, deficit| 0.4f64.powf(time) * (before + deficit)),
+    );
+    assert_within_error(&table.rows[0], "worst", exact.quantile(2, 0.8));
+}
+
+#[test]
 fn without_dividends_three_models_give_the_same_ruin_probability() {
     let light = "{ law = 'geometric', p = 0.25 }";
     for (claims, arrivals) in [
@@ -221,5 +250,4 @@ fn bad_input_names_its_key() {
         );
     }
     assert!(refusal(&usual.sweep("psi = { kind = 'ruin_probability', horizon = 5000 }")).contains("GiB"));
-    assert!(refusal(&usual.sweep("V = { kind = 'dividends', horizon = 5, moment = 2 }")).contains("only the mean"));
 }

@@ -1,10 +1,13 @@
 //! Finite horizons, and the `threshold` and `external-fund` models.
 
 mod bounds;
+mod counters;
 pub mod discrete;
 pub mod external_fund;
 pub mod oracle;
 pub mod threshold;
+mod times;
+mod ultimate;
 
 use crate::support::{Row, assert_close};
 

@@ -60,7 +60,7 @@ impl Rules for Threshold {
 
 impl Threshold {
     /// One model for each counter rule, with random or excess dividends.
-    fn all(excess: bool) -> impl Iterator<Item = Self> {
+    pub fn all(excess: bool) -> impl Iterator<Item = Self> {
         let rules = ["consecutive", "cyclic"]
             .into_iter()
             .flat_map(|above| ["reset", "freeze", "countdown"].map(|below| (above, below)));
@@ -80,7 +80,7 @@ impl Threshold {
         })
     }
 
-    fn sweep(&self, measures: &str) -> String {
+    pub fn sweep(&self, measures: &str) -> String {
         format!("[model]\nsurplus = {}\n{}\n[measures]\n{measures}", self.surplus, self.keys())
     }
 
@@ -176,6 +176,7 @@ fn every_counter_rule_agrees_with_a_seeded_simulation() {
 fn an_infinite_horizon_is_the_limit_of_long_ones() {
     let bounded = Threshold::all(true).last().unwrap();
     let measures = "psi = 'ruin_probability'\nmean = 'dividends'\nsecond = { kind = 'dividends', moment = 2 }
+        when = 'ruin_time_mean'
         deficit = { kind = 'gerber_shiu', penalty = 'deficit' }\nlate = { kind = 'ruin_time_quantile', level = 0.9 }";
     let exact = Exact::of(&bounded, 900, 1.0);
     assert_close(exact.ruin(), 1.0, 1e-13);
@@ -187,8 +188,9 @@ fn an_infinite_horizon_is_the_limit_of_long_ones() {
             exact.dividends[2],
             exact.at_ruin(|_, _, deficit| deficit),
             exact.quantile(0, 0.9),
+            exact.at_ruin(|time, _, _| time),
         ];
-        ["psi", "mean", "second", "deficit", "late"]
+        ["psi", "mean", "second", "deficit", "late", "when"]
             .iter()
             .zip(expected)
             .for_each(|(column, value)| assert_within_error(&table.rows[0], column, value));
@@ -257,7 +259,7 @@ fn bad_input_names_its_key() {
     for (keys, measure, cause) in [
         ("dividend = 1\nperiod = 3\ncounter = 'x'", finite, "counter is 4 but must be at most period"),
         ("dividend = 1\nclaim_first = 'x'", finite, "claim_first is 4"),
-        ("dividend = 1\nabove = 'cyclic'\nperiod = 'x'", "'dividends'", "the surplus has no upper bound"),
+        ("dividend = 'excess'\nabove = ['2 - (x > 1)', 2]", "'dividends'", "no upper bound"),
         ("dividend = 0", "{ kind = 'ruin_probability', horizon = '2 - x' }", "horizon is -2"),
     ] {
         let table = run(&sweep(keys, measure), On::Cpu);

@@ -46,7 +46,7 @@ fn an_option_that_a_model_cannot_take_is_refused_with_the_remedy() {
         (DISCRETE, "kind = 'dividends', discount_rate = 0.1", "as `discount`"),
         (CONTINUOUS, "kind = 'ruin_time_mean', horizon = 5", "cannot give `ruin_time_mean` with `horizon`"),
         (ADAPTIVE, "kind = 'ruin_probability', horizon = 5", "only an infinite horizon"),
-        (FUND, "kind = 'ruin_pmf', time = 2, deficit = 1", "cannot give `ruin_pmf` with `deficit`"),
+        (FUND, "kind = 'ruin_pmf', time = 2, phase = 1", "cannot give `ruin_pmf` with `phase`"),
         (DISCRETE, "kind = 'ruin_probability', horizen = 5", "unknown key `horizen`"),
         (DISCRETE, "kind = 'exit_above'", "needs the option `level`"),
     ] {

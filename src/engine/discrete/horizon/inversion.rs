@@ -9,12 +9,11 @@ use crate::engine::discrete::Method;
 use crate::engine::discrete::discount::Discount;
 use crate::engine::discrete::risk::{Lower, Risk};
 use crate::engine::discrete::transform::{self, Target};
-use crate::engine::horizon::{Case, MAX_WORK, Payoff, Process, Query, Share, Tally, read_within};
+use crate::engine::horizon::{Case, MAX_WORK, Payoff, Penalties, Process, Query, Share, Tally, read_within};
 use crate::kernel::lattice::Level;
 use crate::numerics::estimate::Reading;
 use crate::numerics::inversion::generating::{Circle, Coefficient};
 use crate::program::column::Column;
-use crate::syntax::Formula;
 
 /// Shorter horizons are stepped, for one pass then serves them all.
 const SHORTEST: f64 = 2048.0;
@@ -36,7 +35,7 @@ pub(super) struct Inverter<'a> {
     pub source: &'a dyn Lower,
     pub until: Option<usize>,
     pub method: Method,
-    pub penalties: &'a [Option<&'a Formula>],
+    pub penalties: &'a Penalties,
 }
 
 /// For a halt that says only that inversion is out of reach, none.
@@ -215,13 +214,12 @@ impl Inverter<'_> {
             Payoff::ExitAbove(level) => return Target::ExitAbove(column(level)),
             Payoff::ExitBelow(level) => return Target::ExitBelow(column(level)),
             Payoff::Beyond(deficit) => transform::Payoff::Beyond(column(deficit)),
-            Payoff::Point { before, deficit } => transform::Payoff::Point {
+            Payoff::Point { before, deficit, phases } => transform::Payoff::Point {
                 before: before.map(|level| column(level + shift)),
                 deficit: deficit.map(column),
+                phases,
             },
-            Payoff::Penalty(place, _) => {
-                self.penalties[place].map_or(transform::Payoff::One, transform::Payoff::Penalty)
-            }
+            Payoff::Penalty(place, _) => transform::Payoff::Penalty(self.penalties.formula(place)),
             Payoff::Ruin | Payoff::AtLeast(_) | Payoff::Escape(_) | Payoff::Return => transform::Payoff::One,
         })
     }

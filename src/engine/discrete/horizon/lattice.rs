@@ -10,15 +10,15 @@ use crate::batch::{Batch, Halt, Outcome};
 use crate::engine::discrete::risk::{Lower, Risk};
 use crate::engine::discrete::ruin;
 use crate::engine::horizon::{
-    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Process, Query, Size, Sizes, Stake, require_room,
-    with_edge,
+    Case, Extent, Frame, LEVELS, Meeting, Outline, Payoff, Payout, Penalties, Process, Query, Size, Sizes, Stake,
+    require_room, with_edge,
 };
 use crate::kernel::lattice::{Level, Sheet, Signal, State};
 use crate::law::DiscreteLaw;
+use crate::measure::penalty::Transition;
 use crate::numerics::estimate::Reading;
-use crate::program::column::{Column, Grid};
+use crate::program::column::Column;
 use crate::program::lattice::Problem;
-use crate::syntax::Formula;
 
 /// A lattice with more levels than this takes minutes to settle.
 const FAR: f64 = 32768.0;
@@ -33,7 +33,7 @@ pub(super) struct Lattices<'a> {
     laws: HashMap<usize, Sizes<'a>>,
     /// For each phase, those that it may move to without a claim.
     moves: Vec<Vec<usize>>,
-    penalties: Vec<Option<&'a Formula>>,
+    penalties: &'a Penalties,
     source: &'a dyn Lower,
     until: Option<usize>,
     /// By a box's top level, a bound on ruin from above it.
@@ -49,7 +49,7 @@ impl<'a> Lattices<'a> {
         source: &'a dyn Lower,
         risk: &'a Risk,
         until: Option<usize>,
-        penalties: Vec<Option<&'a Formula>>,
+        penalties: &'a Penalties,
     ) -> Outcome<Self> {
         let laws = risk
             .laws()
@@ -121,26 +121,43 @@ impl<'a> Lattices<'a> {
         self.moves.iter().enumerate().map(phase).collect()
     }
 
+    /// Each stream's claims from each phase, by the transitions that the payoff tells apart, with their chances.
+    fn claims(&self, case: &Case) -> Vec<(usize, usize, Transition, f64)> {
+        let (risk, mut claims) = (self.risk, Vec::new());
+        let transitions = match case.payoff {
+            Payoff::Point { phases, .. } => vec![phases],
+            Payoff::Penalty(place, _) => Transition::all_in(self.penalties.formula(place), risk.phases()),
+            _ => vec![Transition::ANY],
+        };
+        for (stream, &transition) in
+            risk.streams.iter().flat_map(|stream| transitions.iter().map(move |each| (stream, each)))
+        {
+            let landing = transition.to.map_or(1.0, |to| risk.landings[(stream.landing, to)].at(case.system));
+            let phases = stream.from.iter().enumerate().filter(|&(phase, _)| transition.may_start_in(phase));
+            claims.extend(phases.map(|(phase, from)| (stream.law, phase, transition, from.at(case.system) * landing)));
+        }
+        claims.retain(|&(.., chance)| chance > 0.0);
+        claims
+    }
+
+    fn meeting(&self, ahead: Level, phases: Transition) -> Meeting<'_> {
+        Meeting { ahead, shift: self.risk.shift as Level, phases, ..Meeting::plain(self.penalties) }
+    }
+
     /// The payoff from ruin in the next period, by phase and by the level at its start.
     fn ruin(&self, sheet: &mut Sheet, case: &Case, top: Level) -> Outcome<Vec<Signal>> {
         let (risk, mut tables) = (self.risk, HashMap::new());
         // A period that starts at the barrier and pays early has nothing left of its premium.
         let idle = Self::ceilings(case).0.filter(|&barrier| risk.early && barrier <= top);
         let mut sources = vec![Signal::default(); risk.phases()];
-        for stream in &risk.streams {
-            for (phase, from) in
-                stream.from.iter().map(|from| from.at(case.system)).enumerate().filter(|&(_, from)| from > 0.0)
-            {
-                let earning = (risk.premiums[phase] as Level, 0..idle.unwrap_or(top + 1));
-                for (ahead, levels) in [earning].into_iter().chain(idle.map(|barrier| (0, barrier..barrier + 1))) {
-                    if let Entry::Vacant(entry) = tables.entry((stream.law, ahead)) {
-                        let meeting = Meeting { penalties: &self.penalties, ahead, shift: risk.shift as Level };
-                        entry.insert(
-                            sheet.table(0, &self.laws[&stream.law].ruin(case, top as usize + 1, meeting)?).once(),
-                        );
-                    }
-                    sources[phase].add(from, &tables[&(stream.law, ahead)], 0, levels);
+        for (law, phase, transition, chance) in self.claims(case) {
+            let earning = (risk.premiums[phase] as Level, 0..idle.unwrap_or(top + 1));
+            for (ahead, levels) in [earning].into_iter().chain(idle.map(|barrier| (0, barrier..barrier + 1))) {
+                if let Entry::Vacant(entry) = tables.entry((law, ahead, transition)) {
+                    let payoffs = self.laws[&law].ruin(case, top as usize + 1, self.meeting(ahead, transition))?;
+                    entry.insert(sheet.table(0, &payoffs).once());
                 }
+                sources[phase].add(chance, &tables[&(law, ahead, transition)], 0, levels);
             }
         }
         Ok(sources)
@@ -176,17 +193,13 @@ impl Process for Lattices<'_> {
 
     fn stake(&self, case: &Case, levels: Range<usize>) -> Outcome<Stake> {
         let (risk, mut meetings) = (self.risk, Vec::new());
-        for stream in &risk.streams {
-            let phases = stream.from.iter().zip(&risk.premiums).filter(|(from, _)| from.at(case.system) > 0.0);
-            let aheads = phases.map(|(_, &premium)| premium).chain(risk.early.then_some(0));
-            meetings.extend(aheads.map(|ahead| (stream.law, ahead as Level)));
+        for (law, phase, transition, _) in self.claims(case) {
+            let aheads = [risk.premiums[phase]].into_iter().chain(risk.early.then_some(0));
+            meetings.extend(aheads.map(|ahead| (law, ahead as Level, transition)));
         }
         meetings.sort_unstable();
         meetings.dedup();
-        let stake = |(law, ahead)| {
-            let meeting = Meeting { penalties: &self.penalties, ahead, shift: risk.shift as Level };
-            self.laws[&law].stake(case, levels.clone(), meeting)
-        };
+        let stake = |(law, ahead, phases)| self.laws[&law].stake(case, levels.clone(), self.meeting(ahead, phases));
         let stakes = meetings.into_iter().map(stake).collect::<Outcome<Vec<_>>>()?;
         Ok(stakes.into_iter().reduce(Stake::or).unwrap_or(Stake::at_most(0.0)))
     }
@@ -207,17 +220,13 @@ impl Process for Lattices<'_> {
         }
         let mut known = self.falls.borrow_mut();
         if let Entry::Vacant(entry) = known.entry(size as usize) {
-            let mut risk = risk.clone();
-            risk.surplus = (size + 1.0).into();
-            risk.initial = Grid::row_vector(vec![(1.0 / phases as f64).into(); phases]);
-            entry.insert(match ruin::probability(self.batch, &risk) {
-                // The sum over the phases covers the worst of them.
-                Ok(mean) => mean.value * (1.0 + mean.relative_error) * phases as f64,
+            entry.insert(match ruin::worst_probability(self.batch, risk, size + 1.0) {
+                Ok(bound) => bound,
                 Err(Halt::Reject(_) | Halt::TooLarge(_)) => Column::ONE,
                 Err(halt) => return Err(halt),
             });
         }
-        Ok(known[&(size as usize)].at(case.system).min(1.0))
+        Ok(known[&(size as usize)].at(case.system))
     }
 
     fn size(&self, case: &Case, extent: Extent, spectral: bool) -> Size {
@@ -282,7 +291,7 @@ impl Process for Lattices<'_> {
     }
 
     fn read(&self, batch: &Batch<'_>, queries: &[Query]) -> Outcome<Vec<Reading>> {
-        let Self { source, until, ref penalties, .. } = *self;
+        let Self { source, until, penalties, .. } = *self;
         require_room(batch, self, &self.without_shortcut(batch, queries))?;
         Inverter { batch, lattices: self, source, until, method: self.risk.method, penalties }.or_step(queries)
     }

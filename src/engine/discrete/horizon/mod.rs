@@ -13,7 +13,7 @@ use lattice::Lattices;
 
 use super::risk::{Lower, Risk};
 use crate::batch::{Batch, Outcome};
-use crate::engine::horizon::{self, Starts};
+use crate::engine::horizon::{self, Penalties, Starts};
 use crate::measure::Options;
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
@@ -33,8 +33,9 @@ pub(super) fn solve(batch: &Batch<'_>, source: &dyn Lower, measures: &[&Options<
         shift: risk.shift as f64,
         ultimate: Some(&ultimate),
     };
-    let penalties = measures.iter().map(|measure| measure.penalty).collect();
-    horizon::estimates(batch, &Lattices::new(batch, source, &risk, until, penalties)?, &starts, measures)
+    measures.iter().try_for_each(|measure| measure.limit_phases(batch, risk.phases()))?;
+    let penalties = Penalties::new(batch, measures)?;
+    horizon::estimates(batch, &Lattices::new(batch, source, &risk, until, &penalties)?, &starts, measures, &penalties)
 }
 
 /// The process, and the time up to which its waits are exact, if that is limited.
