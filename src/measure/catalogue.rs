@@ -85,7 +85,7 @@ impl Kind {
             Self::RuinProbability => ("ruin_probability", &[], &[Horizon]),
             Self::GerberShiu => ("gerber_shiu", &[], &[Horizon, Discount, DiscountRate, Penalty, GivenRuin, Rate]),
             Self::RuinPmf => ("ruin_pmf", &[], &[Time, Before, Deficit, PhaseBefore, Phase, Discount, Horizon]),
-            Self::RuinDensity => ("ruin_density", &[], &[Time, Before, Deficit, Contracts, DiscountRate]),
+            Self::RuinDensity => ("ruin_density", &[], &[Time, Before, Deficit, Contracts, DiscountRate, Rate]),
             Self::DeficitQuantile => ("deficit_quantile", &[Level], &[GivenRuin, Horizon]),
             Self::RuinTimeQuantile => ("ruin_time_quantile", &[Level], &[Horizon]),
             Self::RuinTimeMean => ("ruin_time_mean", &[], &[Horizon]),

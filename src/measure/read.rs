@@ -17,7 +17,7 @@ pub(crate) struct Measure {
     pub penalty: Option<Formula>,
     pub(super) given_ruin: bool,
     pub(super) in_distress: bool,
-    pub(super) ruined: bool,
+    pub ruined: bool,
     pub(super) offer: &'static Offer,
     pub(super) numbers: Vec<(Key, Number)>,
     span: Range<usize>,

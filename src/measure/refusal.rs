@@ -75,8 +75,8 @@ impl Refusal<'_> {
                 (format!("{measure}{with} is for a model without {key}"), remedy)
             }
             Self::NeedsPlainPerformance => (
-                "a measure in `before` needs a `performance` that is a constant or of phase type".into(),
-                "change `performance`, or take `before` out of the measure",
+                "with a constant `review`, a density in `before` needs claims of phase type, and a `performance` that is a constant or of phase type".into(),
+                "make `review` an Erlang law, or ask for `gerber_shiu` with a penalty in `before`",
             ),
             Self::HasBarrier => (format!("{measure} is for a model without a `barrier`"), "remove the barrier"),
             Self::CountsBrownianExcursions => (

@@ -2,5 +2,6 @@
 
 pub(crate) mod claims;
 mod galerkin;
+pub(crate) mod policies;
 mod renewal;
 pub(crate) mod waits;

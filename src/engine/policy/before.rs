@@ -141,12 +141,20 @@ impl Origins {
         (0..densities[0].len()).map(law).collect()
     }
 
-    /// The density of the surplus before ruin, jointly with the deficit if that is given.
-    pub fn density(&self, batch: &Batch<'_>, ruin: &Ruin<'_>, before: &Column, deficit: Option<&Column>) -> Estimate {
+    /// The density of the surplus before ruin, jointly with the deficit if that is given. Each law's falls are
+    /// weighted by `counts`.
+    pub fn density(
+        &self,
+        batch: &Batch<'_>,
+        ruin: &Ruin<'_>,
+        (before, deficit): (&Column, Option<&Column>),
+        counts: &[Column],
+    ) -> Estimate {
         let (points, stages) = (Points::all(batch), ruin.stages);
         let ruinous =
             deficit.map_or_else(|| stages.beyond(Some(before)), |deficit| stages.density(&(before + deficit)));
         let falls = self.falls(&points, &ruin.surplus, before);
+        let falls: Vec<Transform> = falls.iter().zip(counts).map(|(falls, counts)| falls.scaled(counts)).collect();
         let begun = |(falls, law): (&Transform, &Phases)| {
             law.initial.row(0).iter().map(|share| falls.scaled(share)).collect::<Vec<_>>()
         };

@@ -2,13 +2,13 @@
 
 mod before;
 mod new_lows;
-mod timer;
+mod thresholds;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 pub(crate) use new_lows::{Ladder, Rises};
-pub(crate) use timer::Timer;
+pub(crate) use thresholds::{Thresholds, Timer};
 
 use self::before::Origins;
 use super::premium::Premium;
@@ -23,7 +23,11 @@ use crate::syntax::{Item, Number, Read};
 
 /// 1, 0 or −1 as the income is above the outgo, equal to it but for rounding, or below it.
 pub(crate) fn drift_sign(income: f64, outgo: f64) -> f64 {
-    if (income - outgo).abs() <= 4.0 * f64::EPSILON * outgo { 0.0 } else { (income - outgo).signum() }
+    if outgo.is_finite() && (income - outgo).abs() <= 4.0 * f64::EPSILON * outgo {
+        0.0
+    } else {
+        (income - outgo).signum()
+    }
 }
 
 /// The keys that both policies have.
@@ -31,7 +35,7 @@ pub(crate) struct BusinessSpec {
     surplus: Number,
     pub premiums: Vec<Premium>,
     claim_rate: Number,
-    claims: ContinuousSpec,
+    pub claims: ContinuousSpec,
 }
 
 pub(crate) struct Business {
@@ -40,9 +44,8 @@ pub(crate) struct Business {
     pub premiums: Vec<Column>,
     pub claim_rate: Column,
     pub law: ContinuousLaw,
-    pub claims: Phases,
-    /// θ: the [`fastest_stage`] of the claims.
-    pub pace: Column,
+    /// The claims' phases and their [`fastest_stage`], if they are of phase type.
+    stages: Option<(Phases, Column)>,
 }
 
 impl BusinessSpec {
@@ -51,21 +54,23 @@ impl BusinessSpec {
             surplus: model.need("surplus")?.row_number()?,
             premiums: model.need("premiums")?.list()?.iter().map(Premium::read).collect::<Read<_>>()?,
             claim_rate: ContinuousArrivalsSpec::read_poisson(&model.need("arrivals")?, who)?,
-            claims: ContinuousSpec::read_phase_type(&model.need("claims")?, who)?,
+            claims: ContinuousSpec::read(&model.need("claims")?)?,
         })
     }
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Business> {
         let law = self.claims.on(batch)?;
-        let claims = law.phases(batch)?;
+        let claims = batch.branch(&law.order(), f64::is_finite)?.then(|| law.phases(batch)).transpose()?;
         let claim_rate = batch.value(&self.claim_rate, Domain::NonNegative)?;
         let rate = |premium: &Premium| premium.on(batch, Domain::Positive, || Ok(&claim_rate * law.mean()));
         Ok(Business {
             surplus: batch.value(&self.surplus, Domain::NonNegative)?,
             premiums: self.premiums.iter().map(rate).collect::<Outcome<_>>()?,
             claim_rate,
-            pace: fastest_stage(&claims),
-            claims,
+            stages: claims.map(|claims| {
+                let pace = fastest_stage(&claims);
+                (claims, pace)
+            }),
             law,
         })
     }
@@ -77,6 +82,23 @@ pub(crate) fn fastest_stage(law: &Phases) -> Column {
 }
 
 impl Business {
+    pub fn is_phase_type(&self) -> bool {
+        self.stages.is_some()
+    }
+
+    fn stages(&self) -> &(Phases, Column) {
+        self.stages.as_ref().expect("flows and walks in stages get claims of phase type")
+    }
+
+    pub fn claims(&self) -> &Phases {
+        &self.stages().0
+    }
+
+    /// θ: the [`fastest_stage`] of the claims.
+    pub fn pace(&self) -> &Column {
+        &self.stages().1
+    }
+
     /// The [`drift_sign`] under each premium rate.
     pub fn loading_signs(&self) -> Vec<Column> {
         let outgo = &self.claim_rate * self.law.mean();
@@ -171,9 +193,11 @@ impl Policy<'_> {
                 origins()?.penalty(batch, ruin, penalty, &counted(options, &ruin.stages.laws))
             }
             (Some(penalty), ..) => expected(ruin, ruin.stages.penalty(batch, penalty, false)?),
+            (_, Some(before), _) => {
+                Ok(origins()?.density(batch, ruin, (before, deficit.as_ref()), &counted(options, &ruin.stages.laws)))
+            }
+            (.., Some(deficit)) => expected(ruin, ruin.stages.density(deficit)),
             _ if options.rate.is_some() => expected(ruin, ruin.stages.beyond(None)),
-            (_, Some(before), _) => Ok(origins()?.density(batch, ruin, before, deficit.as_ref())),
-            (.., Some(deficit)) => ruin.expected(&ruin.stages.density(deficit), discount, &no_horizon),
             _ => ruin.probability(discount, &no_horizon),
         };
         match options.kind {

@@ -5,9 +5,8 @@
 //! A threshold many steps away is reached by inverting Ψ(δ + s)/s instead. Random thresholds
 //! are phases of the flow.
 
-use super::thresholds::Thresholds;
 use crate::batch::Outcome;
-use crate::engine::policy::Timer;
+use crate::engine::policy::{Thresholds, Timer};
 use crate::engine::transform::{Engine, Points, Rhythm, read_values};
 use crate::kernel::fluid::{Discount, Motion, Process};
 use crate::law::Phases;

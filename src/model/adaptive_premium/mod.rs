@@ -7,12 +7,13 @@ mod thresholds;
 
 use self::asymptote::Asymptote;
 use self::bands::{FirstLow, Rate, Weight};
-use self::thresholds::{Thresholds, ThresholdsSpec};
+use self::thresholds::ThresholdsSpec;
 use super::Model;
 use crate::batch::{Batch, Outcome};
-use crate::engine::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises};
+use crate::engine::general::policies::AtLows;
+use crate::engine::policy::{self, Business, BusinessSpec, ByDiscount, Ladder, Policy, Rises, Thresholds};
 use crate::engine::transform::Engine;
-use crate::measure::{self, Key, Kind, Measure, Offer, Options};
+use crate::measure::{self, Key, Kind, Measure, Offer, Options, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::{Column, Grid};
 use crate::program::matrix::{Device, Mat};
@@ -65,7 +66,21 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     };
     let moves = model.optional("moves", |word| word.word(&[("any", false), ("adjacent", true)]))?;
     let measures = OFFER.read(measures)?;
+    if let Some((measure, refusal)) = measures
+        .iter()
+        .find_map(|measure| Some((measure, needs_phase_type(measure)?)))
+        .filter(|_| !business.claims.may_be_phase_type())
+    {
+        return Err(measure.refuse(refusal));
+    }
     Ok(Box::new(AdaptivePremium { business, thresholds, initial, is_adjacent: moves.unwrap_or(false), measures }))
+}
+
+/// Why other claims cannot give this measure.
+fn needs_phase_type(measure: &Measure) -> Option<Refusal<'static>> {
+    let is_limit = matches!(measure.kind, Kind::CramerConstant | Kind::AdjustmentCoefficient);
+    (is_limit || measure.ruined)
+        .then_some(Refusal::NeedsPhaseType { with: measure.ruined.then_some("`ruined`"), law: "claims" })
 }
 
 impl Model for AdaptivePremium {
@@ -74,10 +89,13 @@ impl Model for AdaptivePremium {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let instance = self.on(batch)?;
-        let (rates, phases) = (self.initial.len(), instance.business.claims.order());
+        let (instance, measures) = (self.on(batch)?, measure::options(batch, &self.measures)?);
+        let certain = 1.0 - instance.can_meet(&instance.business.loading_signs(), |sign| sign > 0.0);
+        if !instance.business.is_phase_type() {
+            return instance.with_any_claims(batch, &measures, &certain);
+        }
+        let (rates, phases) = (self.initial.len(), instance.business.claims().order());
         let method = "fluid: first lows by doubling and uniformisation, then a matrix exponential";
-        let measures = measure::options(batch, &self.measures)?;
         let copies = 1 + usize::from(measures.iter().any(|measure| measure.ruined));
         let order = copies * rates.max(instance.thresholds.order()) * (phases + 1);
         let (engine, device) = policy::begin(batch, method, order, 1.0)?;
@@ -85,7 +103,6 @@ impl Model for AdaptivePremium {
             let (instance, device) = (&instance, &device);
             ByDiscount::new(move |discount| instance.first_lows(engine, device, discount, weight))
         });
-        let certain = 1.0 - instance.can_meet(&instance.business.loading_signs(), |sign| sign > 0.0);
         let policies = [false, true].map(|is_nudged| {
             let (instance, lows) = (&instance, &lows);
             let ladders = ByDiscount::new(move |discount| Ok(instance.ladder(&*lows.at(discount)?, is_nudged)));
@@ -147,6 +164,40 @@ struct FirstLows {
 }
 
 impl Instance {
+    /// The rate that follows `rate` after a low in this band.
+    fn next(&self, rate: usize, band: usize) -> usize {
+        if self.is_adjacent { band.clamp(rate.saturating_sub(1), rate + 1) } else { band }
+    }
+
+    fn with_any_claims(&self, batch: &Batch<'_>, measures: &[Options<'_>], certain: &Column) -> Outcome<Vec<Estimate>> {
+        if let Some((options, refusal)) =
+            measures.iter().find_map(|options| Some((options, needs_phase_type(options.measure)?)))
+        {
+            return Err(options.measure.reject(batch, refusal));
+        }
+        let policy = AtLows {
+            thresholds: &self.thresholds,
+            initial: &self.initial,
+            next: &|rate, band| self.next(rate, band),
+            certain,
+        };
+        let found = policy.solve(batch, &self.business, &measures.iter().collect::<Vec<_>>())?;
+        let finish = |(found, options): (Estimate, &Options<'_>)| match options.kind {
+            Kind::PremiumIncome => found.except(
+                &self.can_meet(&self.endless_income(&options.discount_rate), |endless| endless != 0.0),
+                f64::INFINITY,
+            ),
+            _ => found,
+        };
+        Ok(found.into_iter().zip(measures).map(finish).collect())
+    }
+
+    /// For each rate, 1 where its premiums until the next low have no mean.
+    fn endless_income(&self, discount: &Column) -> Vec<Column> {
+        let is_endless = |sign: &Column| sign.zip(discount, |sign, discount| f64::from(sign >= 0.0 && discount == 0.0));
+        self.business.loading_signs().iter().map(is_endless).collect()
+    }
+
     /// 1 where a new low can lead to a rate whose entry in `values` passes the test.
     fn can_move_to(&self, values: &[Column], test: fn(f64) -> bool) -> Column {
         let of_rate = |(rate, value): (usize, &Column)| self.thresholds.is_open(rate) * value.is(test);
@@ -166,8 +217,8 @@ impl Instance {
     }
 
     fn first_lows(&self, engine: Engine<'_>, device: &Device, discount: &Column, weight: Weight) -> Outcome<FirstLows> {
-        let Business { premiums, claim_rate, claims, .. } = &self.business;
-        let (rates, phases, fastest) = (premiums.len(), claims.order(), &self.business.pace);
+        let (Business { premiums, claim_rate, .. }, claims) = (&self.business, self.business.claims());
+        let (rates, phases, fastest) = (premiums.len(), claims.order(), self.business.pace());
         let [returns, uncertainty] = [0; 2].map(|_| device.zeros(rates, rates * phases + 1));
         let (decays, mut error) = (device.blank(rates, 1), device.scalar(0.0));
         for (from, (premium, is_endless)) in premiums.iter().zip(self.endless_lows(discount)).enumerate() {
@@ -183,7 +234,7 @@ impl Instance {
                 [&bands, &band_uncertainty, &own].iter().for_each(|part| part.set(&is_endless.select(&none, part)));
             }
             for band in 0..rates {
-                let to = if self.is_adjacent { band.clamp(from.saturating_sub(1), from + 1) } else { band };
+                let to = self.next(from, band);
                 returns.block(from..from + 1, to * phases..(to + 1) * phases).increase(&bands.row(band));
                 uncertainty.block(from..from + 1, to * phases..(to + 1) * phases).increase(&band_uncertainty.row(band));
             }
@@ -205,7 +256,7 @@ impl Instance {
 
     /// The chain of new lows. If `is_nudged`, each band is raised by its error, to measure what that does.
     fn ladder(&self, lows: &FirstLows, is_nudged: bool) -> Ladder {
-        let Business { premiums, claim_rate, claims, .. } = &self.business;
+        let (Business { premiums, claim_rate, .. }, claims) = (&self.business, self.business.claims());
         let (device, each) = (lows.returns.device(), Grid::identity(premiums.len()));
         let generator = device.zeros(premiums.len(), premiums.len());
         generator.diagonal().set(&lows.decays.scaled(-1.0));
@@ -256,9 +307,7 @@ impl Instance {
     fn income(&self, policy: &Policy<'_>, lows: &FirstLows, discount: &Column) -> Outcome<Estimate> {
         let Business { premiums, claim_rate, surplus, .. } = &self.business;
         let (device, decays) = (lows.decays.device(), lows.decays.read_grid()?);
-        let is_infinite =
-            |sign: &Column| sign.zip(discount, |sign, discount| f64::from(sign >= 0.0 && discount == 0.0));
-        let infinite: Vec<Column> = self.business.loading_signs().iter().map(is_infinite).collect();
+        let infinite = self.endless_income(discount);
         let earned = |(infinite, decay): (&Column, &Column)| infinite.select(&Column::ZERO, &(1.0 / decay));
         let earned: Vec<Column> = infinite.iter().zip(decays.entries()).map(earned).collect();
         // ρ has an absolute error of about λ/c times that of Ψ.

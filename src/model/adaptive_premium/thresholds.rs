@@ -1,20 +1,14 @@
 //! The ends of the bands: fixed times, or random ones that are drawn afresh after each low.
 
 use crate::batch::{Batch, Domain, Outcome, shown};
-use crate::engine::policy::Timer;
+use crate::engine::policy::{Thresholds, Timer};
 use crate::law::ContinuousSpec;
-use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read, Value};
 
 pub(super) enum ThresholdsSpec {
     Times(Vec<Number>),
     /// The laws of the gaps between successive thresholds.
     Gaps(Vec<ContinuousSpec>),
-}
-
-pub(super) enum Thresholds {
-    Times(Vec<Column>),
-    Random(Timer),
 }
 
 impl ThresholdsSpec {
@@ -56,19 +50,5 @@ impl ThresholdsSpec {
             batch.require(&(&times[1] - &times[0]), |gap| gap > 0.0, why)?;
         }
         Ok(Thresholds::Times(times))
-    }
-}
-
-impl Thresholds {
-    /// 1 where a new low can fall in this band.
-    pub fn is_open(&self, band: usize) -> Column {
-        let Self::Times(times) = self else { return Column::ONE };
-        let from = times.get(band.wrapping_sub(1)).unwrap_or(&Column::ZERO);
-        times.get(band).map_or_else(|| from.is(f64::is_finite), |to| to.is(|to| to > 0.0))
-    }
-
-    /// The phases that keep track of the band.
-    pub fn order(&self) -> usize {
-        if let Self::Random(timer) = self { timer.order() } else { 1 }
     }
 }

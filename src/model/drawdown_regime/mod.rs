@@ -9,7 +9,9 @@ use self::peak::{Goal, Question};
 use self::regime::{Pair, RegimeSpec, Timing};
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome};
-use crate::measure::{self, Key, Kind, Measure, Offer, Options};
+use crate::engine::general::policies::{self, Aim};
+use crate::law::ContinuousLaw;
+use crate::measure::{self, Key, Kind, Measure, Offer, Options, Refusal};
 use crate::numerics::estimate::Estimate;
 use crate::program::column::Column;
 use crate::syntax::{Item, Number, Read};
@@ -24,6 +26,8 @@ pub(super) const KIND: super::Kind = super::Kind {
 const WHO: &str = "the `drawdown-regime` model";
 /// Past this the probability that stands for a moment underflows.
 const MAX_MOMENT: usize = 16;
+
+const ONLY_MEANS: Refusal<'_> = Refusal::NeedsPhaseType { with: Some("a `moment` above 1"), law: "claims" };
 
 const OFFER: Offer = {
     use Key::*;
@@ -47,12 +51,13 @@ struct DrawdownRegime {
 
 fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
     model.only(&["kind", "surplus", "drawdown", "normal", "distressed"])?;
-    Ok(Box::new(DrawdownRegime {
-        surplus: model.need("surplus")?.number()?,
-        drawdown: model.need("drawdown")?.number()?,
-        regimes: [RegimeSpec::read(&model.need("normal")?)?, RegimeSpec::read(&model.need("distressed")?)?],
-        measures: OFFER.read(measures)?,
-    }))
+    let (surplus, drawdown) = (model.need("surplus")?.number()?, model.need("drawdown")?.number()?);
+    let regimes = [RegimeSpec::read(&model.need("normal")?)?, RegimeSpec::read(&model.need("distressed")?)?];
+    let (measures, may_flow) = (OFFER.read(measures)?, regimes.iter().all(RegimeSpec::may_be_phase_type));
+    if let Some(measure) = measures.iter().find(|measure| !may_flow && measure.surely_sets(Key::Moment)) {
+        return Err(measure.refuse(ONLY_MEANS));
+    }
+    Ok(Box::new(DrawdownRegime { surplus, drawdown, regimes, measures }))
 }
 
 impl Model for DrawdownRegime {
@@ -66,6 +71,9 @@ impl Model for DrawdownRegime {
             let discount = options.discount_rate.clone();
             if options.kind == Kind::Occupation {
                 options.limit_moment(batch, MAX_MOMENT)?;
+                if options.moment > 1 && instance.general_law().is_some() {
+                    return Err(options.measure.reject(batch, ONLY_MEANS));
+                }
                 return instance.occupation(batch, usize::from(options.in_distress), discount, options.moment);
             }
             // The ruin probability is an exit below a level of ∞.
@@ -110,6 +118,25 @@ impl Instance {
         Question { pair: &self.pair, timing, goal, surplus: &self.surplus, drawdown: &self.drawdown, level }
     }
 
+    /// The law of some regime's claims, if it is not of phase type.
+    fn general_law(&self) -> Option<&ContinuousLaw> {
+        self.pair.regimes.iter().find_map(|regime| regime.general_law())
+    }
+
+    fn with_any_claims(
+        &self,
+        batch: &Batch<'_>,
+        law: &ContinuousLaw,
+        aim: Aim,
+        level: &Column,
+        discounts: &[Column; 2],
+    ) -> Outcome<Estimate> {
+        let regimes = [0, 1].map(|which| self.pair.regimes[which].general(law, &discounts[which]));
+        // Between two equal regimes any drawdown will do, and this one is finite whatever the claims' mean.
+        let drawdown = if self.stays_normal { &self.surplus } else { &self.drawdown };
+        policies::at_peaks(batch, regimes, aim, [&self.surplus, drawdown, level])
+    }
+
     fn is_ruined_at_once(&self, batch: &Batch<'_>) -> Outcome<bool> {
         Ok(self.pair.regimes[0].is_brownian && batch.branch(&self.surplus, |surplus| surplus == 0.0)?)
     }
@@ -140,6 +167,9 @@ impl Instance {
             }
             false => Goal::PlainRuin,
         };
+        if let Some(law) = self.general_law() {
+            return self.with_any_claims(batch, law, if above { Aim::Level } else { Aim::Ruin }, &level, &discounts);
+        }
         climb::probability(batch, &self.question(Timing::Discount(discounts), goal, level))
     }
 
@@ -153,6 +183,18 @@ impl Instance {
         // Without a discount the clocks are made so slow that their own discounting cannot be seen.
         let rate = discount.max(&1e-240f64.powf(1.0 / order).max(1e-40).into());
         let is_undiscounted = batch.branch(&discount, |rate| rate == 0.0)?;
+        if let Some(law) = self.general_law() {
+            return match is_undiscounted && self.loading_sign(batch)? > 0.0 {
+                true => Ok(Estimate::exact(f64::INFINITY)),
+                false => self.with_any_claims(
+                    batch,
+                    law,
+                    Aim::Time(counted),
+                    &f64::INFINITY.into(),
+                    &[discount.clone(), discount],
+                ),
+            };
+        }
         let timing = Timing::Clocks { count: moment, rate: rate.clone(), discount: discount.clone(), counted };
         let question = self.question(timing, Goal::Done, f64::INFINITY.into());
         if is_undiscounted {

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::WHO;
 use crate::batch::{Batch, Domain, Outcome, shown};
+use crate::engine::general::policies;
 use crate::engine::policy::drift_sign;
 use crate::engine::premium::Premium;
 use crate::kernel::fluid::{Motion, Process};
-use crate::law::{ContinuousArrivalsSpec, ContinuousSpec, Phases};
+use crate::law::{ContinuousArrivalsSpec, ContinuousLaw, ContinuousSpec, Phases};
 use crate::program::column::{Column, Grid};
 use crate::syntax::{Item, Number, Read};
 
@@ -30,10 +31,14 @@ impl RegimeSpec {
             }
             _ => Some((
                 ContinuousArrivalsSpec::read_poisson(&item.need("arrivals")?, WHO)?,
-                ContinuousSpec::read_phase_type(&item.need("claims")?, WHO)?,
+                ContinuousSpec::read(&item.need("claims")?)?,
             )),
         };
         Ok(Self { premium, volatility: item.number_or("volatility", 0.0)?, claims })
+    }
+
+    pub fn may_be_phase_type(&self) -> bool {
+        self.claims.as_ref().is_none_or(|claims| claims.1.may_be_phase_type())
     }
 
     pub fn on(&self, batch: &Batch<'_>) -> Outcome<Regime> {
@@ -47,13 +52,20 @@ impl RegimeSpec {
         let why =
             |row| format!("{} is {} but must be above 0 without volatility", self.premium.key, shown(premium.at(row)));
         batch.require(&premium, |premium| is_brownian || premium > 0.0, why)?;
-        let mut regime =
-            Regime { premium, volatility, is_brownian, rate: Column::ZERO, mean: Column::ZERO, claims: None };
+        let mut regime = Regime {
+            premium,
+            volatility,
+            is_brownian,
+            rate: Column::ZERO,
+            mean: Column::ZERO,
+            law: None,
+            claims: None,
+        };
         if let Some((rate, law)) = &self.claims {
             let (rate, law) = (batch.value(rate, Domain::NonNegative)?, law.on(batch)?);
-            let phases = law.phases(batch)?;
+            let claims = batch.branch(&law.order(), f64::is_finite)?.then(|| law.phases(batch)).transpose()?;
             if batch.branch(&rate, |rate| rate > 0.0)? {
-                regime = Regime { rate, mean: law.mean(), claims: Some(phases), ..regime };
+                regime = Regime { rate, mean: law.mean(), law: Some(law), claims, ..regime };
             }
         }
         Ok(regime)
@@ -69,12 +81,25 @@ pub(super) struct Regime {
     rate: Column,
     /// The mean size of a claim.
     mean: Column,
+    /// None without claims; and its phases, if it has any.
+    pub law: Option<ContinuousLaw>,
     pub claims: Option<Phases>,
 }
 
 impl Regime {
     pub fn can_fall(&self) -> bool {
-        self.is_brownian || self.claims.is_some()
+        self.is_brownian || self.law.is_some()
+    }
+
+    /// The law of its claims, unless a flow can carry them.
+    pub fn general_law(&self) -> Option<&ContinuousLaw> {
+        self.law.as_ref().filter(|_| self.claims.is_none())
+    }
+
+    /// As the engine for claims of any law takes it. `other` stands in for claims that it does not have.
+    pub fn general<'a>(&'a self, other: &'a ContinuousLaw, discount: &'a Column) -> policies::Regime<'a> {
+        let Self { premium, volatility, rate: claim_rate, .. } = self;
+        policies::Regime { premium, volatility, claim_rate, law: self.law.as_ref().unwrap_or(other), discount }
     }
 
     /// The size of an ordinary fall, roughly.
@@ -101,7 +126,16 @@ impl Regime {
                 equal(ours.initial.entries(), theirs.initial.entries())
                     * equal(ours.matrix.entries(), theirs.matrix.entries())
             }
-            (None, None) => Column::ONE,
+            (None, None) => {
+                // Other laws are told apart by their means, and by their tails over many scales.
+                let marks = |regime: &Self| {
+                    let tails = |law: &ContinuousLaw| {
+                        (-8..8).map(|octave| law.tail(&2f64.powi(3 * octave).into())).collect::<Vec<_>>()
+                    };
+                    [vec![regime.mean.clone()], regime.law.as_ref().map_or(Vec::new(), tails)].concat()
+                };
+                equal(&marks(self), &marks(other))
+            }
             _ => Column::ZERO,
         }
     }

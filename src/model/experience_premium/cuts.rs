@@ -7,8 +7,6 @@ use super::rules::{Review, Rules};
 use crate::batch::{Batch, Outcome};
 use crate::program::column::Column;
 
-/// The largest order of the walk.
-pub(super) const MAX_ORDER: usize = 1024;
 /// The steps that are cut have a probability of at most e to minus this.
 const DIGITS: f64 = 35.0;
 /// Beyond this many stages or claims in a period, the chance of none underflows.
@@ -45,7 +43,7 @@ pub(super) struct Tails {
 
 impl Tails {
     pub fn new(rules: &Rules, discount: &Column) -> Self {
-        let (business, pace) = (&rules.business, &rules.business.pace);
+        let (business, pace) = (&rules.business, rules.business.pace());
         // ln E[e^(−δ − r × the gain in a unit of time)].
         let exponent = |rate: usize, r: &Column, mgf_m1: &Column| {
             &business.claim_rate * mgf_m1 - &business.premiums[rate] * r - discount
@@ -71,7 +69,7 @@ impl Tails {
         let below = (-24..16).map(|j| pace * -2f64.powf(0.5 * f64::from(j))).collect();
         let shares = (1..24).map(|j| 0.5f64.powf(0.5 * f64::from(j))).chain((2..12).map(|j| 1.0 - 0.5f64.powi(j)));
         let above = shares.map(|share| &tilt + (business.law.abscissa() - &tilt) * share).collect();
-        let per_claim = |mgf_m1: &Column| (mgf_m1 / (1.0 - &business.claims.zero)).map(f64::ln_1p);
+        let per_claim = |mgf_m1: &Column| (mgf_m1 / (1.0 - &business.claims().zero)).map(f64::ln_1p);
         let tilted = per_claim(&business.law.mgf_m1(&tilt));
         let mut constant = (0..rules.rates()).filter(|&rate| rules.reviews[rate].period().is_some());
         Self {
@@ -85,13 +83,10 @@ impl Tails {
         self.points.needed().zip(&self.claims.needed(), |points, claims| order(rules, points, claims))
     }
 
-    /// The cuts, shortened to fit; the order of the walk; and the share of the steps that it lacks.
+    /// The cuts, the order of the walk, and the share of the steps that it lacks.
     pub fn cuts(&self, batch: &Batch<'_>, rules: &Rules) -> Outcome<(Cuts, usize, Column)> {
-        let [points, claims] =
-            [&self.points, &self.claims].map(|bounds| batch.uniform(&bounds.needed().min(&1e6.into())));
+        let [points, claims] = [&self.points, &self.claims].map(|bounds| batch.uniform(&bounds.needed()));
         let (points, claims) = (points?, claims?);
-        let share = (MAX_ORDER as f64 / order(rules, points, claims)).min(1.0);
-        let [points, claims] = [points, claims].map(|cut| (cut * share).max(4.0).floor());
         let cuts = Cuts { points: points as usize, claims: claims as usize };
         let lacking = self.points.beyond(cuts.points) + self.claims.beyond(cuts.claims);
         Ok((cuts, order(rules, points, claims) as usize, lacking))
@@ -117,12 +112,12 @@ fn order(rules: &Rules, points: f64, claims: f64) -> f64 {
         Some(_) => claims,
         None => rules.reviews[rate].order(1) as f64,
     };
-    (0..rules.rates()).map(|rate| 1.0 + points + falls(rate) * rules.business.claims.order() as f64).sum()
+    (0..rules.rates()).map(|rate| 1.0 + points + falls(rate) * rules.business.claims().order() as f64).sum()
 }
 
 /// 1 where the probabilities of each constant period can be tabulated.
 pub(super) fn can_count(rules: &Rules) -> Column {
-    let (business, pace) = (&rules.business, &rules.business.pace);
+    let (business, pace) = (&rules.business, rules.business.pace());
     let mean =
         |(review, premium): (&Review, &Column)| Some(review.period()? * (premium * pace).max(&business.claim_rate));
     let means = rules.reviews.iter().zip(&business.premiums).filter_map(mean);

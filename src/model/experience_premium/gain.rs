@@ -31,7 +31,7 @@ fn until_review(
     stages: usize,
     discount: &Column,
 ) -> (Grid, Grid) {
-    let (claims, per_level) = (&business.claims, 1.0 / premium);
+    let (claims, per_level) = (business.claims(), 1.0 / premium);
     let (timer, share) = match review {
         Review::Timed(time) => (time.phases(stages), Column::ZERO),
         Review::AtClaims(share) => {

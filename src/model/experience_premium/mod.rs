@@ -1,14 +1,15 @@
 //! `experience-premium`: the premium moves at each review, by the gain since the last (Li 2015, chapter 3).
 //!
 //! With phase-type reviews and performance levels the surplus at reviews is a [`flow`]. Other laws
-//! make it a [`walk`]. Where that is too wide, or the surplus before ruin is wanted, constants are
-//! reached by [`extrapolation`] from flows.
+//! make it a [`walk`]. Where that is too wide, or the surplus before ruin is wanted, one kind of constant is
+//! reached by [`extrapolation`] from flows. All else, and claims of any law, is solved on [`meshes`].
 
 mod counts;
 mod cuts;
 mod extrapolation;
 mod flow;
 mod gain;
+mod meshes;
 mod rates;
 mod rules;
 mod walk;
@@ -48,6 +49,9 @@ const OFFER: Offer = {
 };
 /// Past this order a walk costs more than extrapolating in the performance level, so that is tried first.
 const CHEAP_WALK: f64 = 200.0;
+/// Past the first order it takes seconds, so with both kinds of constant meshes are tried first. The second is its limit.
+const SLOW_WALK: f64 = 512.0;
+const MAX_WALK: f64 = 1024.0;
 
 struct ExperiencePremium {
     rules: RulesSpec,
@@ -74,7 +78,9 @@ fn read(model: &Item<'_>, measures: &Item<'_>) -> Read<Box<dyn Model>> {
         Err(_) => initial.list_of(rules.rates(), "rate in `premiums`", Item::number).map(Some),
     })?;
     let measures = OFFER.read(measures)?;
-    if let Some(measure) = measures.iter().find(|measure| measure.needs_before() && !rules.has_plain_performance()) {
+    if let Some(measure) =
+        measures.iter().find(|measure| measure.number(Key::Before).is_some() && !rules.may_give_before())
+    {
         return Err(measure.refuse(Refusal::NeedsPlainPerformance));
     }
     Ok(Box::new(ExperiencePremium { rules, initial: initial.flatten(), measures }))
@@ -93,24 +99,36 @@ impl Model for ExperiencePremium {
     }
 
     fn solve(&self, batch: &Batch<'_>) -> Outcome<Vec<Estimate>> {
-        let by_rate = |measure: &Measure| measure.kind == Kind::GerberShiu && measure.number(Key::Rate).is_some();
+        let by_rate = |measure: &Measure| measure.kind != Kind::RateProbability && measure.number(Key::Rate).is_some();
         let rules = self.rules.on(batch, self.measures.iter().any(by_rate))?;
         let initial = self.initial.as_ref().map(|initial| batch.probabilities(initial, "initial")).transpose()?;
         let instance = Instance { batch, rules: &rules, initial: initial.map(Grid::row_vector) };
         let is_plain = !rules.has_level(|form| matches!(form, Form::Other));
         let measures = measure::options(batch, &self.measures)?;
         measures.iter().try_for_each(|options| options.limit_index(batch, Key::Rate, rules.rates(), "`premiums`"))?;
-        let (before, after): (Vec<_>, Vec<_>) = measures.iter().partition(|options| options.measure.needs_before());
-        if !is_plain && !before.is_empty() {
-            return Err(before[0].measure.reject(batch, Refusal::NeedsPlainPerformance));
+        let can_stage = is_plain && rules.business.is_phase_type();
+        if let Some(options) =
+            measures.iter().find(|options| options.before.is_some() && !can_stage && rules.has_constant_review())
+        {
+            return Err(options.measure.reject(batch, Refusal::NeedsPlainPerformance));
         }
-        if after.is_empty() || (is_plain && !rules.has_constant()) {
+        if !rules.business.is_phase_type() {
+            return instance.by_meshes(&measures.iter().collect::<Vec<_>>());
+        } else if is_plain && !rules.has_constant() {
             return instance.by_flows(&measures.iter().collect::<Vec<_>>());
         }
-        let after = instance.by_best_scheme(&after, is_plain)?;
-        let rest = if before.is_empty() { Vec::new() } else { instance.by_flows(&before)? };
-        let mut found = [after, rest].map(Vec::into_iter);
-        Ok(self.measures.iter().filter_map(|measure| found[usize::from(measure.needs_before())].next()).collect())
+        // A measure without `before`, one with a penalty in it, or a density in it.
+        let class =
+            |options: &Options<'_>| usize::from(options.measure.needs_before()) + usize::from(options.before.is_some());
+        let solve =
+            |which: usize| match &measures.iter().filter(|options| class(options) == which).collect::<Vec<_>>()[..] {
+                [] => Ok(Vec::new()),
+                these if which == 0 => instance.by_best_scheme(these, is_plain),
+                these if which == 2 && is_plain && rules.has_constant_review() => instance.by_flows(these),
+                these => instance.without_walk(these, is_plain),
+            };
+        let mut found = [solve(0)?, solve(1)?, solve(2)?].map(Vec::into_iter);
+        Ok(measures.iter().filter_map(|options| found[class(options)].next()).collect())
     }
 }
 
@@ -164,7 +182,7 @@ impl Instance<'_> {
         Ok(Answers { estimates, drift })
     }
 
-    /// By the walk, unless it is too wide and flows can do the work, as they may where `is_plain`.
+    /// By the walk, unless it is too wide. Flows can do the work only where `is_plain`.
     fn by_best_scheme(&self, measures: &[&Options<'_>], is_plain: bool) -> Outcome<Vec<Estimate>> {
         let (batch, rules) = (self.batch, self.rules);
         let tails = ByDiscount::new(|discount| Ok(Tails::new(rules, discount)));
@@ -174,24 +192,46 @@ impl Instance<'_> {
         let all = all.collect::<Outcome<Vec<_>>>()?;
         let needed = all.iter().fold(Column::ZERO, |most, tails| most.max(&tails.order(rules)));
         let needed = can_count(rules).select(&needed, &f64::INFINITY.into());
-        if is_plain && batch.branch(&needed, |order| order > cuts::MAX_ORDER as f64)? {
-            return self.by_flows(measures);
+        if batch.branch(&needed, |order| order > MAX_WALK)? {
+            return self.without_walk(measures, is_plain);
         }
-        if is_plain && !rules.has_constant_review() && batch.branch(&needed, |order| order > CHEAP_WALK)? {
-            let found = self.by_flows(measures)?;
-            let worst = found.iter().fold(Column::ZERO, |worst, found| worst.max(&found.relative_error));
-            if batch.branch(&worst, |error| error <= batch.tolerance())? {
+        if rules.has_both_constants() && batch.branch(&needed, |order| order > SLOW_WALK)? {
+            let found = self.by_meshes(measures)?;
+            if self.is_accurate(&found)? {
                 return Ok(found);
             }
         }
-        let why = |_| {
-            "a review period holds too many claims for this `performance`; make it a constant or of phase type".into()
-        };
-        batch.fail_unless(&can_count(rules), |can| can != 0.0, why)?;
+        if is_plain && !rules.has_constant_review() && batch.branch(&needed, |order| order > CHEAP_WALK)? {
+            let found = self.by_flows(measures)?;
+            if self.is_accurate(&found)? {
+                return Ok(found);
+            }
+        }
         let order = all.iter().try_fold(0, |most, tails| Outcome::Ok(tails.cuts(batch, rules)?.1.max(most)))?;
         let method = "qbd: a random walk in claim stages, then a matrix exponential";
         let (engine, device) = policy::begin(batch, method, order, 2.0)?;
         Ok(self.answers(engine, &device, &Walk::new(batch, rules, &tails, &device), measures, false)?.estimates)
+    }
+
+    fn is_accurate(&self, found: &[Estimate]) -> Outcome<bool> {
+        let worst = found.iter().fold(Column::ZERO, |worst, found| worst.max(&found.relative_error));
+        self.batch.branch(&worst, |error| error <= self.batch.tolerance())
+    }
+
+    /// By extrapolation where that may converge, as it does not with both kinds of constant; or else on meshes.
+    fn without_walk(&self, measures: &[&Options<'_>], is_plain: bool) -> Outcome<Vec<Estimate>> {
+        let fits = self.batch.holds(&meshes::fit(self.rules))?;
+        if is_plain && !(self.rules.has_both_constants() && fits) {
+            let found = self.by_flows(measures)?;
+            if !fits || self.is_accurate(&found)? {
+                return Ok(found);
+            }
+        }
+        self.by_meshes(measures)
+    }
+
+    fn by_meshes(&self, measures: &[&Options<'_>]) -> Outcome<Vec<Estimate>> {
+        meshes::solve(self.batch, self.rules, self.initial.as_ref(), measures)
     }
 
     fn by_flow(&self, stages: usize, measures: &[&Options<'_>], is_one_of_many: bool) -> Outcome<Answers> {

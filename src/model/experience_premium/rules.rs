@@ -49,9 +49,12 @@ impl RulesSpec {
         self.business.premiums.len()
     }
 
-    /// Whether each performance level is a constant or may be of phase type.
-    pub fn has_plain_performance(&self) -> bool {
-        self.performance.iter().flatten().all(|level| level.constant().is_some() || level.may_be_phase_type())
+    /// Whether there may be a density in `before`. Constant periods need Erlang stages for it.
+    pub fn may_give_before(&self) -> bool {
+        let is_plain = |level: &ContinuousSpec| level.constant().is_some() || level.may_be_phase_type();
+        let has_period =
+            matches!(&self.reviews, ReviewSpec::Timed(times) if times.iter().any(|time| time.constant().is_some()));
+        !has_period || self.business.claims.may_be_phase_type() && self.performance.iter().flatten().all(is_plain)
     }
 
     pub fn on(&self, batch: &Batch<'_>, tells_rates: bool) -> Outcome<Rules> {
@@ -213,6 +216,10 @@ impl Rules {
         self.has_constant_review() || self.has_level(|form| matches!(form, Form::Constant))
     }
 
+    pub fn has_both_constants(&self) -> bool {
+        self.has_constant_review() && self.has_level(|form| matches!(form, Form::Constant))
+    }
+
     pub fn has_level(&self, test: fn(&Form) -> bool) -> bool {
         self.levels.iter().flatten().any(|level| test(&level.form))
     }
@@ -221,7 +228,7 @@ impl Rules {
     pub fn order(&self, stages: usize) -> usize {
         let of_rate = |(review, level): (&Review, &Option<Amount>)| {
             review.order(stages)
-                * (self.business.claims.order() + 1 + level.as_ref().map_or(0, |level| level.order(stages)))
+                * (self.business.claims().order() + 1 + level.as_ref().map_or(0, |level| level.order(stages)))
         };
         self.reviews.iter().zip(&self.levels).map(of_rate).sum()
     }

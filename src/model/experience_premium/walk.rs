@@ -35,12 +35,12 @@ impl Steps {
         cuts: Cuts,
         discount: &Column,
     ) -> Outcome<Self> {
-        let (business, systems, pace) = (&rules.business, batch.systems(), &rules.business.pace);
+        let (business, systems, pace) = (&rules.business, batch.systems(), rules.business.pace());
         let level = rules.levels[rate].as_ref().map(|level| &level.law);
         let (steps, fall_law, loss, error): (Vec<Step>, _, _, _) = if let Some(time) = rules.reviews[rate].period() {
-            let positive = 1.0 - &business.claims.zero;
+            let positive = 1.0 - &business.claims().zero;
             let claims =
-                Phases { initial: business.claims.initial.scaled(&(1.0 / &positive)), ..business.claims.clone() };
+                Phases { initial: business.claims().initial.scaled(&(1.0 / &positive)), ..business.claims().clone() };
             let step = |system: usize| {
                 let period = Period {
                     premium: business.premiums[rate].at(system) * time.at(system),
@@ -148,7 +148,7 @@ impl Scheme for Walk<'_> {
             up.entry(first, d + rate).fill(1.0);
             up.block(first + 1..first + points, first..first + points - 1).diagonal().fill(1.0);
         }
-        let (down, pace) = (device.zeros(n, d + rates), device.upload_scalar(&rules.business.pace));
+        let (down, pace) = (device.zeros(n, d + rates), device.upload_scalar(rules.business.pace()));
         let stage = (falls.over(&pace) + device.identity(d)).max(&device.scalar(0.0));
         down.row_range(0..d).set(&Mat::assemble(&[&[&stage, &exits.over(&pace)]]));
         let solution = qbd::solve(&qbd::Blocks { down, local, up: up.col_range(d..n), slack })?;

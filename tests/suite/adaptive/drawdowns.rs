@@ -234,7 +234,6 @@ fn bad_input_is_named() {
     assert_invalid(&sweep(1.0, 1.0, [Regime::brownian(1.0, -2.0), regimes[1]], PSI), "normal.volatility is -2");
     let good = sweep(1.0, 1.0, [Regime::brownian(1.0, 2.0), regimes[0]], PSI);
     assert_refused(&good.replace(", volatility = 2", ""), "no source of risk");
-    assert_refused(&good.replace(CLAIMS, r#"{ law = "lognormal", meanlog = 0, sdlog = 1 }"#), "phase-type");
     assert_refused(&good.replace(PSI, "t = { kind = \"occupation\", regime = \"calm\" }"), "distressed");
 }
 

@@ -227,7 +227,6 @@ fn bad_input_is_named() {
         "a random threshold needs a phase-type",
     );
     assert_refused(&good.replace("[0.2, 0.3, 0.5]", "[0.5, 0.5]"), "`initial` has 2 entries");
-    assert_refused(&good.replace(CLAIMS, r#"{ law = "pareto", shape = 3, scale = 1 }"#), "phase-type");
     assert_refused(
         &good.replace("\"ruin_probability\"", "{ kind = \"ruin_probability\", horizon = 5 }"),
         "infinite horizon",

@@ -1,5 +1,6 @@
 //! Premium policies and drawdowns, against simulations of their rules, closed forms and print.
 
+mod any_claims;
 mod drawdowns;
 mod lows;
 mod reviews;

@@ -88,6 +88,7 @@ impl Task {
                         streams.flat_map(|stream| phases().map(|(phase, chance)| chance * stream.rates[phase])).sum()
                     }
                     Accrual::Time(rate) => rate,
+                    Accrual::InPhase(phase, rate) => rate * process.initial[phase],
                     Accrual::Killing | Accrual::Lapse => 0.0,
                 };
                 Some(rounded(

@@ -105,9 +105,17 @@ impl<'a> Assembly<'a> {
     /// E[m(x − Y)] for the first law, on as many cells as m has. It is 0 below the mesh. Both keep only so many
     /// `terms`.
     pub fn convolve(&self, series: &[Series], terms: usize) -> Vec<Series> {
+        self.convolve_within(series, terms, None)
+    }
+
+    /// The same, where claims of more than `largest` may be left out. That needs a mesh from 0.
+    pub fn convolve_within(&self, series: &[Series], terms: usize, largest: Option<f64>) -> Vec<Series> {
+        let begun = series.iter().take_while(|series| **series == [0.0; TERMS]).count();
         let of_cell = |(index, reach): (usize, &Reach)| {
-            let [taken] = sum_products(&reach.blocks, terms, |block| {
-                let lower = &series[reach.first + block];
+            let nearest = largest.map_or(0, |largest| self.mesh.locate(self.mesh.cell(index).lo - largest));
+            let first = begun.max(nearest).clamp(reach.first, index);
+            let [taken] = sum_products(&reach.blocks[first - reach.first..], terms, |block| {
+                let lower = &series[first + block];
                 move |b| [lower[b]]
             });
             let width = self.mesh.cell(index).width;

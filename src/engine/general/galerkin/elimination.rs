@@ -167,6 +167,7 @@ impl<'a, T: Scalar> Solution<'a, T> {
                     * (self.claim_factor() * streams.map(|stream| stream.rates[phase]).sum::<f64>())
             }
             Accrual::Time(rate) => T::from(rate),
+            Accrual::InPhase(own, rate) => T::from(rate * f64::from(own == phase)),
             Accrual::Killing => self.rates.discount + T::from(process.killing[phase]),
             Accrual::Lapse => self.rates.lapse.unwrap_or(T::ZERO),
         }

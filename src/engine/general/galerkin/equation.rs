@@ -84,6 +84,8 @@ pub(crate) enum Accrual {
     Claims(usize),
     /// At this rate, all the time.
     Time(f64),
+    /// In this phase, at this rate.
+    InPhase(usize, f64),
     /// When the discount or the killing ends the path.
     Killing,
     /// When a period of grace runs out.

@@ -169,6 +169,11 @@ impl Mesh {
         self.edges[last] = x / self.unit;
     }
 
+    /// Drops all but the lowest `cells`.
+    pub fn keep(&mut self, cells: usize) {
+        self.edges.truncate(cells + 1);
+    }
+
     /// Doubles the height so many times.
     pub fn extend(&mut self, doublings: usize) {
         (0..doublings).for_each(|_| self.edges.push(2.0 * self.edges[self.len()]));

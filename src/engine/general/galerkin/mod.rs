@@ -20,6 +20,8 @@ mod scalar;
 mod severity;
 mod source;
 mod table;
+mod tail;
+mod transfer;
 
 pub(crate) use assembly::Assembly;
 pub(crate) use elimination::Solution;
@@ -31,6 +33,8 @@ pub(crate) use profile::Profile;
 pub(crate) use scalar::{Scalar, solve_in_place};
 pub(crate) use severity::Severity;
 pub(crate) use source::Source;
+pub(crate) use tail::Tail;
+pub(crate) use transfer::{ahead, passing, projected};
 
 /// The terms of the polynomial on a cell.
 pub(crate) const TERMS: usize = 12;

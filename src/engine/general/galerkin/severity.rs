@@ -126,10 +126,7 @@ impl Severity {
         let Some(table) = &self.smooth else { return };
         let (mut tails, ends) = ([0.0; POINTS], [range.lo, range.hi].map(|end| table.at(end)));
         table.add_moments(range, &mut tails[..moments.len()]);
-        for (k, moment) in moments.iter_mut().enumerate() {
-            let by_parts: f64 = (0..k).map(|j| norm(j) * against_slope(j, k) * tails[j]).sum();
-            *moment += sign(k) * ends[0] - ends[1] + by_parts / range.width;
-        }
+        moments.iter_mut().enumerate().for_each(|(k, moment)| *moment += by_parts(k, &tails, ends, range.width));
     }
 
     /// Entry (b, a) is ∫ Pₐ(x) (m(x) − E[m(x − Y)]) dx over a cell of width `target`, for an m that is P_b on a cell
@@ -141,7 +138,9 @@ impl Severity {
         if let Some(known) = self.blocks.borrow().get(&key) {
             return known.clone();
         }
-        let block = (gap <= 0.0 || self.tail(gap) > NEGLIGIBLE).then(|| Rc::new(self.integrate(target, source, gap)));
+        let block = (gap <= 0.0 || self.tail(gap) > NEGLIGIBLE).then(|| {
+            Rc::new(self.integrate(target, source, gap, &|range, moments| self.add_tail_moments(range, moments)))
+        });
         let mut blocks = self.blocks.borrow_mut();
         if blocks.len() >= MAX_BLOCKS {
             blocks.clear();
@@ -150,7 +149,14 @@ impl Severity {
         block
     }
 
-    fn integrate(&self, target: f64, source: f64, gap: f64) -> Block {
+    /// Such a block for any law, given what adds the moments of its tail.
+    pub(super) fn integrate(
+        &self,
+        target: f64,
+        source: f64,
+        gap: f64,
+        add_tail_moments: &dyn Fn(Range, &mut [f64]),
+    ) -> Block {
         let (narrow, wide) = (target.min(source), target.max(source));
         let stretches = [(gap, narrow), (gap + narrow, wide - narrow), (gap + wide, narrow)];
         let (overlap, mut total) = (self.overlap(narrow / wide), [[0.0; TERMS]; TERMS]);
@@ -159,7 +165,7 @@ impl Severity {
                 continue;
             }
             let mut moments = [0.0; SLOPE_TERMS];
-            self.add_tail_moments(Range::new(lo, width), &mut moments[..series.len()]);
+            add_tail_moments(Range::new(lo, width), &mut moments[..series.len()]);
             widened(
                 #[inline(always)]
                 || {
@@ -184,6 +190,11 @@ impl Severity {
             known.entry(ratio.to_bits()).or_insert_with(|| Arc::new(Overlap::new(ratio))).clone()
         })
     }
+}
+
+/// ∫ Pₖ against a law over a range of this width, from the moments of its tail there, and the tail at both `ends`.
+pub(super) fn by_parts(k: usize, tails: &[f64], ends: [f64; 2], width: f64) -> f64 {
+    sign(k) * ends[0] - ends[1] + (0..k).map(|j| norm(j) * against_slope(j, k) * tails[j]).sum::<f64>() / width
 }
 
 /// The span of the coarsest lattice through 0 and these places, by Euclid's algorithm.

@@ -1,9 +1,28 @@
-//! Phase-type times, one after another, as a chain whose phase tells how many of them are over.
+//! The times since a low at which a premium policy changes its verdict.
 
 use crate::law::Phases;
 use crate::program::column::{Column, Grid};
 
-/// The last phase is never left: all the times are over.
+pub(crate) enum Thresholds {
+    Times(Vec<Column>),
+    Random(Timer),
+}
+
+impl Thresholds {
+    /// 1 where a new low can fall in this band.
+    pub fn is_open(&self, band: usize) -> Column {
+        let Self::Times(times) = self else { return Column::ONE };
+        let from = times.get(band.wrapping_sub(1)).unwrap_or(&Column::ZERO);
+        times.get(band).map_or_else(|| from.is(f64::is_finite), |to| to.is(|to| to > 0.0))
+    }
+
+    /// The phases that keep track of the band.
+    pub fn order(&self) -> usize {
+        if let Self::Random(timer) = self { timer.order() } else { 1 }
+    }
+}
+
+/// Phase-type times, one after another, as a chain. Its last phase is never left: all the times are over.
 pub(crate) struct Timer {
     pub initial: Grid,
     /// The rates between phases, with their diagonal.
