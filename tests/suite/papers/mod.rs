@@ -2,6 +2,7 @@
 
 mod fund_thesis;
 mod kim;
+mod li;
 mod singer;
 mod wu_li;
 
