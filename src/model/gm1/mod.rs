@@ -4,7 +4,7 @@
 
 use super::Model;
 use crate::batch::{Batch, Domain, Outcome, Plan};
-use crate::engine::blocks::{self, MatrixMeasure};
+use crate::engine::blocks::{self, Equation, MatrixMeasure};
 use crate::engine::discrete::{Lower, Measures, Method, Risk, Start, Stream, rate_matrices};
 use crate::engine::fitting::RowSums;
 use crate::law::{DiscreteLaw, stationary};
@@ -154,7 +154,12 @@ impl Model for Gm1 {
             match output {
                 Output::R(matrix, measure) => {
                     let (r, error) = rates(measure.on(batch)?.discount_factor)?;
-                    estimates.extend(matrix.estimates(batch, &r, &error, f64::INFINITY)?);
+                    let (found, blocks) = (matrix.estimates(batch, &r, &error, f64::INFINITY)?, self.blocks(batch)?.0);
+                    estimates.extend(matrix.with_zeros(
+                        batch,
+                        found,
+                        (Equation::R, &blocks.iter().collect::<Vec<_>>()),
+                    )?);
                 }
                 Output::DecayRate => {
                     let (r, error) = rates(Column::ONE)?;

@@ -65,3 +65,19 @@ fn waves_of_ruin_are_not_smoothed_away() {
         (0..100).map(f64::from).map(|n| (claims(n) + waits(n + 1.0)).exp() / t).sum()
     });
 }
+
+/// A coarse mesh is blind to a thin layer under the top claim, and to the rounded kinks of a narrow law.
+#[test]
+fn a_loose_tolerance_still_gets_an_error_that_covers_narrow_features() {
+    let layer = "claims = { law = 'uniform', from = 0, to = 2 }\nsurplus = 2\nvolatility = 0.01\nbarrier = 8
+        arrivals = { process = 'poisson', rate = 0.25 }\n[measures]
+        m = { kind = 'gerber_shiu', discount_rate = 0.03, penalty = 'exp(-1e4 * deficit)' }";
+    let narrow = "claims = { law = 'inverse_gaussian', mean = 1, cv = 0.03 }\nsurplus = 0
+        arrivals = { process = 'poisson', rate = 1 }\n[measures]\nm = { kind = 'ruin_probability', horizon = 300 }";
+    for keys in [layer, narrow] {
+        let sweep = format!("[model]\nkind = 'continuous'\npremium = 1.02\n{keys}");
+        let [loose, tight] = ["1e-4", "1e-7"]
+            .map(|tolerance| support::run_with(&sweep, On::Cpu, &["--tolerance", tolerance]).all_ok().rows.remove(0));
+        support::assert_close(loose.number("m"), tight.number("m"), loose.number("error") + tight.number("error"));
+    }
+}

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use super::class::Resolvent;
-use super::ladder::{climb, is_erratic};
+use super::refinement::{climb, is_erratic};
 use super::seal::Seal;
 use super::task::{Aim, Place, Task};
 use super::waves::Waves;

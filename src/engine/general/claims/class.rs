@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::inversion::{Moment, abscissa, invert, octave};
-use super::ladder::{Advice, Method, Sample, is_erratic};
+use super::refinement::{Advice, Method, Sample, is_erratic};
 use super::task::{Aim, Ceiling, Floor, Mix, Place, Probes, Task, mixed};
 use super::waves::Waves;
 use crate::engine::general::galerkin::{Assembly, Cell, DEGREES, Equation, Mesh, Probe, Profile, Scalar, Solution};

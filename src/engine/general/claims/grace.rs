@@ -7,7 +7,7 @@
 use num_complex::Complex64;
 
 use super::inversion::{Moment, invert};
-use super::ladder::Sample;
+use super::refinement::Sample;
 use super::task::{Floor, Probes, Task};
 use super::waves::Waves;
 use crate::engine::general::galerkin::{Accrual, Assembly, DEGREES, Equation, Payoff, Scalar, Source};

@@ -6,7 +6,7 @@ use std::convert::Infallible;
 
 use num_complex::Complex64;
 
-use super::ladder::Sample;
+use super::refinement::Sample;
 use super::waves::Waves;
 use crate::engine::general::galerkin::{DEGREES, Degree};
 use crate::numerics::estimate::Transform;

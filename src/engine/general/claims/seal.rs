@@ -5,7 +5,7 @@
 //! rate Σₙ P(n claims) E[source(u + ct − Sₙ)]. From that, the paths that have been below 0 are taken away, by
 //! their last rise through 0. From there a path that ends at x has stayed above 0 with the chance x/ct.
 
-use super::ladder::{Advice, Method, Sample};
+use super::refinement::{Advice, Method, Sample};
 use super::task::{Aim, Ceiling, Floor, Place, Task};
 use crate::engine::general::galerkin::{
     Accrual, Assembly, DEGREES, Degree, Equation, Mesh, Profile, Series, Source, TERMS,

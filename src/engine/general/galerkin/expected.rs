@@ -88,7 +88,17 @@ impl Expected {
     pub(super) fn kinks(&self, end: f64) -> Vec<f64> {
         let mut kinks = self.loss.breaks(Line::Before, (0.0, end));
         kinks.extend(self.kinks.iter().flat_map(|&claim| self.loss.breaks(Line::Claim(claim), (0.0, claim))));
+        kinks.extend(self.kinks.iter().filter(|&&claim| claim < end).flat_map(|&claim| self.layer_below(claim)));
         kinks
+    }
+
+    /// Where the claims' density jumps, a narrow penalty makes the cost change within a thin layer. A wide cell
+    /// would miss that with every degree alike, so the layer gets cells as thin as the table's own pieces there.
+    fn layer_below(&self, claim: f64) -> Vec<f64> {
+        let last =
+            |table: &Table| table.up_to(claim).iter().rfind(|piece| piece.lo < claim).map(|piece| claim - piece.lo);
+        let width = self.smooth.as_ref().and_then(last).filter(|width| (1e-10..1.0 / 64.0).contains(&(width / claim)));
+        width.map_or_else(Vec::new, |width| vec![claim - width, claim - 8.0 * width])
     }
 
     /// The relative error of its integrals below `end`.

@@ -156,8 +156,8 @@ impl Mesh {
         let fall = |lo: f64, hi: f64| (law.law.tail(lo) / law.law.tail(hi)).ln();
         let is_steep = |Cell { lo, hi, .. }| lo >= from && hi <= to && fall(lo, 2.0 * lo) < 100.0 && fall(lo, hi) > 4.0;
         for _ in 0..5 {
-            let marks: Vec<bool> = (0..self.len()).map(|cell| is_steep(self.cell(cell))).collect();
-            self.split(|cell| marks[cell]);
+            let splits: Vec<bool> = (0..self.len()).map(|cell| is_steep(self.cell(cell))).collect();
+            self.split(|cell| splits[cell]);
         }
     }
 

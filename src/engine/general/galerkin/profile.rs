@@ -71,7 +71,7 @@ impl Profile {
     }
 
     /// Marks the cells whose tails, times their `weights`, exceed `threshold` times the `references`.
-    pub fn mark(&self, references: &[f64], weights: &[f64], threshold: f64, marks: &mut [bool]) {
+    pub fn mark(&self, references: &[f64], weights: &[f64], threshold: f64, splits: &mut [bool]) {
         let cells = self.sizes.len();
         let neighbours = |cell: usize| [cell.saturating_sub(1), (cell + 1).min(cells - 1)];
         let is_rough = |cell: usize| {
@@ -83,6 +83,6 @@ impl Profile {
         // A swamped cell waits its turn.
         let is_swamped =
             |cell: usize| neighbours(cell).into_iter().any(|other| self.is_swamped_by(cell, other) && is_rough(other));
-        (0..cells).for_each(|cell| marks[cell] |= is_rough(cell) && !is_swamped(cell));
+        (0..cells).for_each(|cell| splits[cell] |= is_rough(cell) && !is_swamped(cell));
     }
 }

@@ -48,6 +48,12 @@ pub(crate) struct Severity {
 }
 
 impl Severity {
+    /// Whether nine claims in ten lie within a fifth of the mean without being atoms. On a coarse mesh they act as one.
+    pub fn is_narrow(&self) -> bool {
+        let (whole, tail) = (self.law.tail(0.0), |share: f64| self.law.tail(share * self.mean));
+        self.atoms.places.is_empty() && tail(0.8) - tail(1.2) > 0.9 * whole
+    }
+
     pub fn new(law: Single, mean: f64, error: f64) -> Self {
         let (atoms, whole) = (Rc::new(Atoms::new(law.atoms())), law.tail(0.0));
         let is_atom = |place: &f64| atoms.places.binary_search_by(|atom| atom.total_cmp(place)).is_ok();

@@ -96,7 +96,9 @@ pub(super) fn climb(method: &dyn Method, rows: usize, tolerance: f64) -> Vec<Rea
         return best;
     };
     let is_rough = method.equation().process.laws.iter().any(|law| law.is_rough);
-    let margin = if is_erratic(method.equation()) { ROUGH_MARGIN } else { MARGIN };
+    // A narrow law rounds off the kinks of an atom, but no edge of the mesh follows them.
+    let is_narrow = method.equation().process.laws.iter().any(|law| law.is_narrow());
+    let margin = if is_narrow || is_erratic(method.equation()) { ROUGH_MARGIN } else { MARGIN };
     // The first mesh is the coarsest that tends to pass; it only saves time. A reading is an integral, and has a few
     // times less error than the polynomials. What many small kinks leave unresolved averages out further.
     let mut threshold = (tolerance * if is_rough { 8.0 } else { 2.0 }).clamp(FINEST, 1e-3);
