@@ -101,14 +101,16 @@ impl Bounded {
             Unary::Negate | Unary::Abs => Self { value: op.apply(x), error: error.clone() },
             Unary::Exp => {
                 let value = op.apply(x);
-                Self::rounded(value.clone(), &product(&value, &growth(error)), &self.is_infinite())
+                Self::rounded(value.clone(), &product(&value, &expm1_bound(error)), &self.is_infinite())
             }
             Unary::Ln => Self::rounded(op.apply(x), &self.log_error(), &self.is_infinite()),
             Unary::Sqrt => {
                 // A variance of 0 may come out a rounding below it.
                 let x = entrywise!(x, error => (x.below(0.0) & (x + error).at_least(0.0)).select(0.0, x));
                 let value = op.apply(&x);
-                let carried = entrywise!(x, error, value => error.below(x).select(error / value, (2.0 * error).sqrt()));
+                let carried = entrywise!(x, error, value => {
+                    error.below(x).select(error / (value + (x - error).abs().sqrt()), (2.0 * error).sqrt())
+                });
                 Self::rounded(value, &carried, &self.is_infinite())
             }
             Unary::Floor | Unary::Ceil | Unary::Round => {
@@ -151,7 +153,7 @@ impl Bounded {
                 }
                 Self::rounded(
                     value.clone(),
-                    &product(&value.abs(), &growth(&log_change)),
+                    &product(&value.abs(), &expm1_bound(&log_change)),
                     &(is_infinite * b.has_sign()),
                 )
                 .unknown_unless(&log_change.is_finite())
@@ -177,7 +179,7 @@ impl Bounded {
 }
 
 /// A bound on exp(`change`) − 1.
-fn growth(change: &Column) -> Column {
+fn expm1_bound(change: &Column) -> Column {
     entrywise!(change => change.below(1.0).select(change / (1.0 - change), UNKNOWN))
 }
 
