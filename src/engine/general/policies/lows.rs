@@ -22,6 +22,8 @@ pub(super) enum Ends {
     Random(Clock, Vec<usize>),
 }
 
+type KnownRises = HashMap<(usize, u64, usize), Rc<[Option<Rises>]>>;
+
 pub(super) struct Lows<'a> {
     pub levies: Vec<Levy>,
     pub ends: Ends,
@@ -31,7 +33,7 @@ pub(super) struct Lows<'a> {
     pub largest_claim: f64,
     /// Φ by rate, discount and degree; and the rises by rate, discount and round.
     pub decays: RefCell<HashMap<(usize, u64, usize), f64>>,
-    pub rises: RefCell<HashMap<(usize, u64, usize), Rc<[Option<Rises>]>>>,
+    pub rises: RefCell<KnownRises>,
 }
 
 impl Lows<'_> {
