@@ -68,7 +68,7 @@ fn init_prints_a_file_that_runs_for_every_kind() {
     let folder = Folder::new();
     let message = folder.ruinsweep(&["init", "nonsense"]).refusal();
     let kinds = message.split("possible values: ").nth(1).unwrap().split(']').next().unwrap();
-    assert_eq!(kinds.split(", ").count(), 11);
+    assert_eq!(kinds.split(", ").count(), 12);
     for kind in kinds.split(", ") {
         let sweep = folder.ruinsweep(&["init", kind]).success().stdout;
         assert!(sweep.starts_with('#') && sweep.contains(&format!("kind = \"{kind}\"")), "{kind}");
