@@ -72,7 +72,7 @@ mod syntax;
 pub use cli::{main, main_of_script};
 pub use error::Error;
 pub use output::{Column, Row, Status, Table};
-pub use run::{Backend, Job, Precision, Run, Settings, Wanted};
+pub use run::{Backend, Job, Output, Precision, Run, Settings};
 pub use sweep::{Input, Sweep};
 
 /// The kernels on bare matrices, without a sweep file.

@@ -22,7 +22,7 @@ const WINDING_DOWN: Duration = Duration::from_secs(1);
 /// What a [`Job`] is to give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Wanted {
+pub enum Output {
     /// One table, as `ruinsweep run` writes it: the rows, or the summary of a sweep with `rows = false`.
     Result,
     /// The rows, in tables of so many. Solving pauses while a table waits to be taken, so memory stays bounded.
@@ -41,12 +41,12 @@ pub enum Wanted {
 /// use std::task::Poll;
 /// use std::time::Duration;
 ///
-/// use ruinsweep::{Column, Input, Job, Settings, Sweep, Wanted};
+/// use ruinsweep::{Column, Input, Job, Settings, Sweep, Output};
 ///
 /// let premiums = Input::List(vec![Input::Number(1.25), Input::Number(2.0)]);
 /// let set = vec![("c".into(), premiums), ("u".into(), Input::Number(0.0))];
 /// let sweep = Sweep::from_inputs(Some("sweeps/cramer-lundberg.toml".as_ref()), Vec::new(), set)?;
-/// let job = Job::start(sweep, &Settings::default(), Wanted::Result)?;
+/// let job = Job::start(sweep, &Settings::default(), Output::Result)?;
 /// let table = loop {
 ///     if let Poll::Ready(table) = job.wait(Duration::from_millis(50))? {
 ///         break table.expect("there is one table");
@@ -78,9 +78,9 @@ struct State {
 
 impl Job {
     /// Starts the workers, and returns at once.
-    pub fn start(sweep: Sweep, settings: &Settings, wanted: Wanted) -> std::result::Result<Self, Error> {
+    pub fn start(sweep: Sweep, settings: &Settings, output: Output) -> std::result::Result<Self, Error> {
         let kept = Kept::here();
-        let (wanted, settings) = (wanted.for_sweep(&sweep)?, kept.adopt(settings)?);
+        let (output, settings) = (output.for_sweep(&sweep)?, kept.adopt(settings)?);
         let crew = kept.hire(pool::threads(&settings, kept.cores)?)?;
         let shared = Arc::new(Shared {
             state: Mutex::new(State { warnings: sweep.warnings(), notes: sweep.notes(), ..State::default() }),
@@ -92,7 +92,7 @@ impl Job {
         let job = Self { shared: shared.clone(), kept };
         // All of it runs within the pool, so that a small sweep passes between threads only twice.
         crew.pool.clone().spawn(move || {
-            let outcome = catch_unwind(AssertUnwindSafe(|| shared.solve(&sweep, &settings, &crew, wanted)));
+            let outcome = catch_unwind(AssertUnwindSafe(|| shared.solve(&sweep, &settings, &crew, output)));
             let mut state = lock(&shared.state);
             kept.release(crew);
             state.end = Some(outcome.unwrap_or_else(|_| Err(Error::internal())).map(|last| state.tables.extend(last)));
@@ -160,7 +160,7 @@ impl std::fmt::Debug for Job {
     }
 }
 
-impl Wanted {
+impl Output {
     fn for_sweep(self, sweep: &Sweep) -> Result<Self> {
         match self {
             Self::Result if !sweep.has_rows() => Ok(Self::Summary),
@@ -191,13 +191,13 @@ impl Account {
 
 impl Shared {
     /// Returns the last table.
-    fn solve(&self, sweep: &Sweep, settings: &Settings, crew: &Crew, wanted: Wanted) -> Result<Option<Table>> {
+    fn solve(&self, sweep: &Sweep, settings: &Settings, crew: &Crew, output: Output) -> Result<Option<Table>> {
         let (run, mut account) = (Run::on(crew.pool.clone(), sweep, settings, Shard::WHOLE)?, Account::default());
-        let last = match wanted {
-            Wanted::Result => self.rows(&run, u64::MAX, &mut account)?,
-            Wanted::Chunks(rows) => self.rows(&run, rows as u64, &mut account)?,
-            Wanted::Summary => self.summary(&run, &mut account)?,
-            Wanted::Indices => self.indices(&run)?,
+        let last = match output {
+            Output::Result => self.rows(&run, u64::MAX, &mut account)?,
+            Output::Chunks(rows) => self.rows(&run, rows as u64, &mut account)?,
+            Output::Summary => self.summary(&run, &mut account)?,
+            Output::Indices => self.indices(&run)?,
         };
         let mut state = lock(&self.state);
         state.warnings.extend(run.take_notes().into_iter().chain(account.warning()));

@@ -32,7 +32,7 @@ pub use arrays::{QbdSolution, solve_qbd, solve_qbd_while};
 pub(crate) use evaluate::is_trusted;
 pub(crate) use fleet::best as best_adapter;
 use fleet::{Card, Fleet};
-pub use job::{Job, Wanted};
+pub use job::{Job, Output};
 use layout::Layout;
 pub use settings::{Backend, Precision, Settings};
 pub(crate) use survey::Survey;

@@ -3,15 +3,15 @@
 use std::task::Poll;
 use std::time::Duration;
 
-use ruinsweep::{Backend, Column, Input, Job, Settings, Sweep, Table, Wanted};
+use ruinsweep::{Backend, Column, Input, Job, Output, Settings, Sweep, Table};
 
 use super::walk;
 use crate::support::{Folder, On, run};
 
-fn start(sweep: Sweep, wanted: Wanted) -> Job {
+fn start(sweep: Sweep, output: Output) -> Job {
     let mut settings = Settings::default();
     settings.backend = Backend::Cpu;
-    Job::start(sweep, &settings, wanted).unwrap()
+    Job::start(sweep, &settings, output).unwrap()
 }
 
 fn next(job: &Job) -> Option<Table> {
@@ -30,7 +30,7 @@ fn cell(column: &Column, row: usize) -> Result<Option<f64>, &str> {
 #[test]
 fn chunks_hold_the_cells_of_the_csv() {
     let text = walk("p = { choices = { fair = 0.25, absurd = 2 } }\nx = { from = 1, to = 5000, step = 1 }");
-    let (job, csv) = (start(Sweep::parse(&text).unwrap(), Wanted::Chunks(3000)), run(&text, On::Cpu).csv);
+    let (job, csv) = (start(Sweep::parse(&text).unwrap(), Output::Chunks(3000)), run(&text, On::Cpu).csv);
     let tables: Vec<Table> = std::iter::from_fn(|| next(&job)).collect();
     let mut reader = csv::Reader::from_reader(csv.as_bytes());
     assert!(tables.len() == 4 && reader.headers().unwrap().iter().eq(tables[3].iter().map(|(name, _)| name)));
@@ -46,9 +46,9 @@ fn chunks_hold_the_cells_of_the_csv() {
 
 #[test]
 fn a_job_waits_for_its_reader_and_a_dropped_one_spoils_no_other() {
-    let endless = start(Sweep::parse(&walk("p = { from = 0.1, to = 0.4, count = 1e10 }")).unwrap(), Wanted::Chunks(10));
+    let endless = start(Sweep::parse(&walk("p = { from = 0.1, to = 0.4, count = 1e10 }")).unwrap(), Output::Chunks(10));
     next(&endless).unwrap();
-    let other = start(Sweep::parse(&walk("p = { from = 0.1, to = 0.4, count = 1e5 }")).unwrap(), Wanted::Result);
+    let other = start(Sweep::parse(&walk("p = { from = 0.1, to = 0.4, count = 1e5 }")).unwrap(), Output::Result);
     assert!(endless.progress().0 < 100_000);
     drop(endless);
     assert_eq!(next(&other).unwrap()[4].1, Column::Texts { texts: vec!["ok".into()], codes: vec![0; 100_000] });
