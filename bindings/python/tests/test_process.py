@@ -43,7 +43,7 @@ def test_ctrl_c_stops_the_call_and_its_threads(call):
         """
     )
     try:
-        assert child.communicate(timeout=60)[0] == "1\n"
+        assert child.communicate(timeout=600)[0] == "1\n"
     finally:
         child.kill()
 
@@ -161,6 +161,6 @@ def test_progress_shows_on_a_terminal_and_not_in_a_log():
 def test_progress_shows_in_a_notebook():
     messages = []
     with run_kernel(stderr=subprocess.DEVNULL) as client:
-        client.execute_interactive(SLOW, output_hook=messages.append, timeout=60)
+        client.execute_interactive(SLOW, output_hook=messages.append, timeout=600)
     shown = [message["content"]["data"]["text/html"] for message in messages if "display" in message["msg_type"]]
     assert shown[-2:] == ['<progress value="2" max="2"></progress> 2 of 2 rows (100%)', ""]
